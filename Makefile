@@ -39,6 +39,7 @@ $(VENV)/.bench: $(READY)
 lint: setup
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
+	"$(BIN)/lint-imports" --no-cache --no-logo
 	"$(BIN)/mypy"
 	"$(BIN)/mypy" --scripts-are-modules launch/*.launch.py
 

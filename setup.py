@@ -30,7 +30,7 @@ setup(
     entry_points={
         "console_scripts": [
             f"rls-forgetting = {NAME}.cli.main:console",
-            *(f"{node}_node = {NAME}.nodes.main:{node}" for node in NODES),
+            *(f"{node}_node = {NAME}.nodes.starting.main:{node}" for node in NODES),
         ]
     },
     zip_safe=False,

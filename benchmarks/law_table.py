@@ -12,10 +12,10 @@ from collections.abc import Callable
 from itertools import product
 from statistics import median
 
-from rls_forgetting.aircraft.closed_loop import fly
-from rls_forgetting.aircraft.run import Run
 from rls_forgetting.estimation.registry import LAWS
 from rls_forgetting.parameters.config import load_config
+from rls_forgetting.simulation.closed_loop import fly
+from rls_forgetting.simulation.run import Run
 from rls_forgetting.tuning.workers import map_in_order
 
 FIGURES: dict[str, Callable[[Run], float]] = {

@@ -15,8 +15,8 @@ from sensor_msgs.msg import JointState
 
 from benchmarks.ros_processes import node_words, own_domain, running
 from rls_forgetting.aircraft.state import State
-from rls_forgetting.nodes.messages import stamp_of, write_state
-from rls_forgetting.nodes.topics import Mailbox
+from rls_forgetting.nodes.runtime.messages import stamp_of, write_state
+from rls_forgetting.nodes.runtime.topics import Mailbox
 
 NODES = "rls_forgetting.nodes"
 ROUNDS, STATES_A_ROUND = 6, 500

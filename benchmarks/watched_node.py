@@ -6,7 +6,7 @@ import time
 
 from threadpoolctl import threadpool_info
 
-from rls_forgetting.nodes.main import main
+from rls_forgetting.nodes.starting.main import main
 
 if __name__ == "__main__":
     name, marks = sys.argv.pop(1), list[float]()

@@ -3,7 +3,7 @@
 from launch import LaunchDescription
 from launch_ros.actions import Node
 
-from rls_forgetting.nodes.launching import SHARED_ARGUMENTS, describe, options, recorder
+from rls_forgetting.nodes.starting.launching import SHARED_ARGUMENTS, describe, options, recorder
 
 ARGUMENTS = {
     "config": ("case1", "A shipped name, or the path of a parameter file."),

@@ -1,1 +1,1 @@
-"""The roll model, its plant, learner and controller, and the loop that joins them."""
+"""The vocabulary: axes, terms and states."""

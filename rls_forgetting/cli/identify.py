@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from rls_forgetting.cli.config_options import add_config_options
 from rls_forgetting.cli.log_options import add_log_options, selection_from
 from rls_forgetting.errors import InputError
 from rls_forgetting.files import make_folder
@@ -35,16 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--terms", metavar="A,B,...", help="the model's terms (default: bias,roll,rate,aileron)"
     )
-    parser.add_argument(
-        "--config", default="flight", help="the estimator's settings: a shipped name or a path"
-    )
-    parser.add_argument(
-        "--set",
-        action="append",
-        default=[],
-        metavar="NODE.NAME=VALUE",
-        help="change one setting, as in estimator.filter_hz=5",
-    )
+    add_config_options(parser, "flight", "the estimator's settings")
     parser.add_argument(
         "--out", type=Path, metavar="DIR", help=f"write {FIGURE}, {HISTORY} and {PARAMETERS} here"
     )
@@ -105,8 +97,8 @@ def _write(
     given: dict[str, dict[str, Any]],
     warnings: list[str],
 ) -> list[Path]:
-    from rls_forgetting.cli.identify_figure import draw
-    from rls_forgetting.cli.plotting import save_figure
+    from rls_forgetting.cli.figures.identify import draw
+    from rls_forgetting.cli.figures.plotting import save_figure
     from rls_forgetting.identification.history import write_history
     from rls_forgetting.identification.onboard import node_parameters
     from rls_forgetting.parameters.file import write_parameters

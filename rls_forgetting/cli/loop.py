@@ -9,16 +9,16 @@ from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from rls_forgetting.aircraft.closed_loop import check_loop
-from rls_forgetting.aircraft.learner import Learner
-from rls_forgetting.aircraft.saved_estimate import load_if_asked
 from rls_forgetting.cli.scenario import add_scenario_options, flight_progress, report
 from rls_forgetting.errors import InputError
 from rls_forgetting.files import make_folder
-from rls_forgetting.nodes.domain import free_domain
-from rls_forgetting.nodes.main import require_ros
+from rls_forgetting.learning.learner import Learner
+from rls_forgetting.learning.saved_estimate import load_if_asked
+from rls_forgetting.nodes.starting.domain import free_domain
+from rls_forgetting.nodes.starting.main import require_ros
 from rls_forgetting.parameters.config import load_config, load_given
 from rls_forgetting.parameters.file import write_parameters
+from rls_forgetting.simulation.closed_loop import check_loop
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,9 +37,7 @@ def run(args: argparse.Namespace) -> int:
     overrides += ["plant.wait_for_recorder=true", "plant.wait_for_estimator=1e9"]
     config = load_config(args.config, overrides)
     check_loop(config)
-    load_if_asked(
-        Learner(config["estimator"]), config["estimator"]
-    )  # refuse before any node starts
+    load_if_asked(Learner(config.estimator), config.estimator)  # refuse before any node starts
     namespace = args.namespace.strip("/")
     if namespace and not re.fullmatch(r"[A-Za-z_]\w*(/[A-Za-z_]\w*)*", namespace, re.ASCII):
         raise InputError(f"--namespace {args.namespace}: use letters, digits and _, as in left_1")
@@ -47,7 +45,7 @@ def run(args: argparse.Namespace) -> int:
     out = make_folder(args.out)
     bag = _unused(out / "bag")
 
-    from rls_forgetting.nodes.loop import fly_over_dds
+    from rls_forgetting.nodes.starting.loop import fly_over_dds
 
     with ExitStack() as stack:
         os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"

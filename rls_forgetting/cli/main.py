@@ -11,6 +11,7 @@ from types import FrameType
 from typing import NoReturn
 
 from rls_forgetting import __version__
+from rls_forgetting.cli.config_options import spread_settings
 from rls_forgetting.errors import InputError, RunError
 from rls_forgetting.process import use_one_blas_thread
 
@@ -79,7 +80,7 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
             module = importlib.import_module(f"rls_forgetting.cli.{name}")
             module.add_arguments(command)
             command.set_defaults(run=module.run)
-    return parser.parse_args(argv)
+    return parser.parse_args(list(spread_settings(argv)))
 
 
 def _say(level: str, message: object) -> None:

@@ -47,8 +47,8 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _write(study: "Study", folder: Path) -> list[Path]:
-    from rls_forgetting.cli.paper_figures import draw_all
-    from rls_forgetting.cli.plotting import save_figure
+    from rls_forgetting.cli.figures.paper import draw_all
+    from rls_forgetting.cli.figures.plotting import save_figure
 
     written = []
     for name, figure in draw_all(study):

@@ -7,29 +7,17 @@ from pathlib import Path
 
 import numpy as np
 
-from rls_forgetting.aircraft.run import Run
-from rls_forgetting.cli.run_figure import draw_run
+from rls_forgetting.cli.config_options import add_config_options
+from rls_forgetting.cli.figures.run import draw_run
 from rls_forgetting.errors import RunError
-from rls_forgetting.logs.progress import progress_bar
-from rls_forgetting.parameters.config import Config
+from rls_forgetting.parameters.config import Config, Scenario
+from rls_forgetting.progress import progress_bar
+from rls_forgetting.simulation.run import Run
 
 
 def add_scenario_options(parser: argparse.ArgumentParser, out: str) -> None:
     """Add --config, --set and --out."""
-    parser.add_argument(
-        "--config",
-        default="case1",
-        metavar="NAME",
-        help="a shipped name or the path of a ROS parameter file (default: %(default)s)",
-    )
-    parser.add_argument(
-        "--set",
-        action="extend",
-        nargs="+",
-        default=[],
-        metavar="NODE.PARAMETER=VALUE",
-        help="change a parameter, as in estimator.law=kulhavy; may be repeated",
-    )
+    add_config_options(parser, "case1", "the scenario")
     parser.add_argument(
         "--out",
         type=Path,
@@ -42,7 +30,8 @@ def add_scenario_options(parser: argparse.ArgumentParser, out: str) -> None:
 @contextmanager
 def flight_progress(config: Config) -> Iterator[Callable[[float], None]]:
     """Yield a function that takes the seconds flown so far."""
-    with progress_bar("flying", round(config["plant"]["duration"]), "s", show=True) as bar:
+    config = Scenario(config)
+    with progress_bar("flying", round(config.plant.duration), "s", show=True) as bar:
         bar.bar_format = "{desc} {bar} {n:.0f} of {total:.0f} s, {remaining} to go"
 
         def show(seconds: float) -> None:
@@ -54,11 +43,12 @@ def flight_progress(config: Config) -> Iterator[Callable[[float], None]]:
 
 def report(run: Run, config: Config, out: Path, **more_files: Path) -> None:
     """Write run.csv and the figure, print a summary, and raise RunError if the run failed."""
+    config = Scenario(config)
     files = {"figure": out / "run.png", "data": out / "run.csv", **more_files}
     run.write_csv(files["data"])
-    estimator = config["estimator"]
-    law = f"{estimator['law']} (mu {estimator['mu']:g}, delta {estimator['delta']:g})"
-    tracking = run.tracking_error(config["controller"])
+    estimator = config.estimator
+    law = f"{estimator.law} (mu {estimator.mu:g}, delta {estimator.delta:g})"
+    tracking = run.tracking_error(config.controller)
     draw_run(run, run.roll - tracking, law, files["figure"])
 
     print(f"Flew {run.time[-1]:g} s with {law}: {len(run.time)} states.")

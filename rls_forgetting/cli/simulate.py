@@ -2,11 +2,11 @@
 
 import argparse
 
-from rls_forgetting.aircraft.closed_loop import check_loop, fly
 from rls_forgetting.aircraft.state import SECOND
 from rls_forgetting.cli.scenario import add_scenario_options, flight_progress, report
 from rls_forgetting.files import make_folder
 from rls_forgetting.parameters.config import load_config
+from rls_forgetting.simulation.closed_loop import check_loop, fly
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

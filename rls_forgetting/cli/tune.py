@@ -10,6 +10,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from rls_forgetting.cli.config_options import add_config_options
 from rls_forgetting.cli.log_options import add_log_options, selection_from
 from rls_forgetting.errors import InputError
 from rls_forgetting.files import make_folder
@@ -24,18 +25,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "log", nargs="?", metavar="LOG", help="rosbag, PX4 .ulg, ArduPilot .bin or CSV file"
     )
-    parser.add_argument(
-        "--config",
-        metavar="NAME",
-        help="the scenario to tune on, as a shipped name or a path; "
-        "with LOG, the settings to start from (default: flight)",
-    )
-    parser.add_argument(
-        "--set",
-        action="append",
-        default=[],
-        metavar="NODE.NAME=VALUE",
-        help="change one setting, as in estimator.filter_hz=5",
+    add_config_options(
+        parser,
+        None,
+        "the scenario to tune on; with LOG, the settings to start from, by default flight",
     )
     parser.add_argument(
         "--out",
@@ -76,8 +69,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Tune, write the files, and report. Warnings go to standard error."""
     from rls_forgetting.cli import tune_report
-    from rls_forgetting.cli.plotting import save_figure
-    from rls_forgetting.cli.tune_figure import draw
+    from rls_forgetting.cli.figures.plotting import save_figure
+    from rls_forgetting.cli.figures.tune import draw
     from rls_forgetting.estimation.registry import LAWS, find_law
     from rls_forgetting.parameters.file import write_parameters
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from rls_forgetting.identification.fit import SURE, variance_of_sum
 from rls_forgetting.identification.shifted import ShiftedRegression
-from rls_forgetting.logs.progress import progress_bar
 from rls_forgetting.logs.source import Floats
+from rls_forgetting.progress import progress_bar
 
 LONGEST_DELAY = 0.3
 STEP = 0.01

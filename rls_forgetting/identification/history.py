@@ -7,7 +7,7 @@ import numpy as np
 
 from rls_forgetting.identification.recursive import excitation
 from rls_forgetting.identification.result import Identification
-from rls_forgetting.logs.progress import progress_bar
+from rls_forgetting.progress import progress_bar
 
 BLOCK = 10_000
 

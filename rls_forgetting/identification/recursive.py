@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rls_forgetting.aircraft.learner import RECENT, Learner
 from rls_forgetting.estimation.estimator import without_floor_warnings
 from rls_forgetting.identification.states import states_of
+from rls_forgetting.learning.learner import RECENT, Learner
 from rls_forgetting.logs.flight import Flight
 from rls_forgetting.logs.source import Floats, Stamps
 from rls_forgetting.parameters.spec import Settings

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from rls_forgetting.aircraft.learner import Learner
 from rls_forgetting.aircraft.state import SECOND
 from rls_forgetting.errors import InputError
 from rls_forgetting.identification.delay import LONGEST_DELAY, NO_EFFECT, Delay, search_delay
@@ -15,6 +14,7 @@ from rls_forgetting.identification.feedback import LONGEST_LAG, Feedback, find_f
 from rls_forgetting.identification.fit import SURE, least_squares
 from rls_forgetting.identification.recursive import Samples, samples_of
 from rls_forgetting.identification.shifted import ShiftedRegression
+from rls_forgetting.learning.learner import Learner
 from rls_forgetting.logs.flight import Flight
 from rls_forgetting.logs.source import Floats
 from rls_forgetting.logs.stamps import longest_step, usual_step

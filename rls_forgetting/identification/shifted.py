@@ -7,13 +7,14 @@ aileron's column at some sixty delays and the other columns only once.
 import numpy as np
 from scipy.linalg.blas import ztbsv
 
-from rls_forgetting.aircraft.spikes import SpikeGate
 from rls_forgetting.aircraft.state import SECOND
 from rls_forgetting.aircraft.terms import TERMS
 from rls_forgetting.estimation.regression import POLE_PER_HZ
 from rls_forgetting.identification.states import states_of
+from rls_forgetting.learning.spikes import SpikeGate
 from rls_forgetting.logs.flight import Flight
 from rls_forgetting.logs.source import Floats, Mask
+from rls_forgetting.parameters.sections.estimator import EstimatorSettings
 from rls_forgetting.parameters.spec import Settings
 
 
@@ -27,11 +28,12 @@ class ShiftedRegression:
     def __init__(
         self, flight: Flight, settings: Settings, most: float, ahead: float, progress: bool = False
     ) -> None:
-        keep = _without_spikes(flight, settings["spike_threshold"], progress)
+        settings = EstimatorSettings.of(settings)
+        keep = _without_spikes(flight, settings.spike_threshold, progress)
         stamps, roll, rate = flight.stamps[keep], flight.roll[keep], flight.rate[keep]
         self._times = times = (stamps - stamps[0]) / SECOND
         steps = np.diff(stamps) / SECOND
-        gap = np.diff(stamps) > round(settings["max_gap"] * SECOND)
+        gap = np.diff(stamps) > round(settings.max_gap * SECOND)
         self._area = np.append(0.0, np.cumsum(flight.aileron[keep][1:] * steps * ~gap))
 
         stretch = np.cumsum(gap)
@@ -40,11 +42,11 @@ class ShiftedRegression:
         self._rows = rows = np.flatnonzero(usable & (times[1:] + ahead <= ends[stretch] + 1e-9))
         self.steps: Floats = steps[rows]
 
-        self._decay = np.exp(POLE_PER_HZ * settings["filter_hz"] * self.steps)
+        self._decay = np.exp(POLE_PER_HZ * settings.filter_hz * self.steps)
         self._band = np.zeros((2, len(rows)), dtype=np.complex128, order="F")
         self._band[1, :-1] = np.where(np.diff(rows) == 1, -self._decay[1:], 0.0)
 
-        self.terms = tuple(term for term in settings["terms"] if term != "aileron")
+        self.terms = tuple(term for term in settings.terms if term != "aileron")
         self.columns = np.empty((len(rows), len(self.terms)))
         for column, term in enumerate(self.terms):
             values = np.broadcast_to(TERMS[term](roll, rate, 0.0), roll.shape)

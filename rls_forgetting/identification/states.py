@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from rls_forgetting.aircraft.state import State
 from rls_forgetting.logs.flight import Flight
-from rls_forgetting.logs.progress import progress_bar
+from rls_forgetting.progress import progress_bar
 
 BLOCK = 10_000
 

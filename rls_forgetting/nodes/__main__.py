@@ -4,7 +4,7 @@ import ctypes
 import signal
 import sys
 
-from rls_forgetting.nodes.main import main
+from rls_forgetting.nodes.starting.main import main
 
 PR_SET_PDEATHSIG = 1
 

@@ -5,13 +5,14 @@ from collections.abc import Sequence
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64
 
-from rls_forgetting.aircraft.controller import Controller
 from rls_forgetting.aircraft.state import State
-from rls_forgetting.nodes.base import BaseNode
-from rls_forgetting.nodes.health import Health
-from rls_forgetting.nodes.messages import read_state, stamp_of, write_values
-from rls_forgetting.nodes.topics import DEPTH, Mailbox, advertise, subscribe
+from rls_forgetting.control.controller import Controller
+from rls_forgetting.nodes.runtime.base import BaseNode
+from rls_forgetting.nodes.runtime.health import Health
+from rls_forgetting.nodes.runtime.messages import read_state, stamp_of, write_values
+from rls_forgetting.nodes.runtime.topics import DEPTH, Mailbox, advertise, subscribe
 from rls_forgetting.parameters.file import Entry
+from rls_forgetting.parameters.sections.controller import ControllerSettings
 from rls_forgetting.parameters.spec import Settings
 from rls_forgetting.parameters.tables import CONTROLLER
 
@@ -22,6 +23,7 @@ class ControllerNode(BaseNode):
     """Answers each state at once, or in lockstep when its estimate has come."""
 
     table = CONTROLLER
+    settings: ControllerSettings
     onboard = True
 
     def __init__(self, entries: Sequence[Entry]) -> None:
@@ -37,7 +39,7 @@ class ControllerNode(BaseNode):
         self._commands = advertise(self, JointState, "aileron_command")
         subscribe(self, Float64, "reference", self._on_reference)
         self._mailbox: Mailbox | None = None
-        if self.settings["lockstep"]:
+        if self.settings.lockstep:
             subscribe(self, JointState, "estimate", self._pair_estimate)
         else:
             self._mailbox = Mailbox(self, JointState, "estimate", depth=10)
@@ -62,18 +64,18 @@ class ControllerNode(BaseNode):
 
         age = controller.estimate_age()
         held = "flying PD" if age is None else "holding the last good estimate"
-        if settings["lockstep"]:
+        if settings.lockstep:
             held = "waiting for it"
         if health.count("refused_estimates", controller.refused_estimates):
             health.warn(f"an estimate on {estimates} is non-finite, malformed or old: {held}")
-        if settings["adaptive"] or settings["lockstep"]:
+        if settings.adaptive or settings.lockstep:
             health.stream("estimates", self._estimates_received, estimates, held)
-            if age is not None and age > settings["estimate_timeout"]:
+            if age is not None and age > settings.estimate_timeout:
                 health.warn(f"the estimate on {estimates} is stale: {held}")
         health.show(
             saturation=bool(saturated),
             estimate_age="none yet" if age is None else age,
-            adaptive=settings["adaptive"],
+            adaptive=settings.adaptive,
             reference=controller.reference,
         )
 

@@ -6,14 +6,15 @@ import numpy as np
 from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
 
-from rls_forgetting.aircraft import saved_estimate
-from rls_forgetting.aircraft.learner import SKIP_CAUSES, Learner
 from rls_forgetting.errors import InputError
-from rls_forgetting.nodes.base import BaseNode
-from rls_forgetting.nodes.health import Health
-from rls_forgetting.nodes.messages import STATE_FORM, read_state
-from rls_forgetting.nodes.topics import advertise, subscribe
+from rls_forgetting.learning import saved_estimate
+from rls_forgetting.learning.learner import SKIP_CAUSES, Learner
+from rls_forgetting.nodes.runtime.base import BaseNode
+from rls_forgetting.nodes.runtime.health import Health
+from rls_forgetting.nodes.runtime.messages import STATE_FORM, read_state
+from rls_forgetting.nodes.runtime.topics import advertise, subscribe
 from rls_forgetting.parameters.file import Entry
+from rls_forgetting.parameters.sections.estimator import EstimatorSettings
 from rls_forgetting.parameters.spec import Settings
 from rls_forgetting.parameters.tables import ESTIMATOR
 
@@ -22,6 +23,7 @@ class EstimatorNode(BaseNode):
     """Answers every well-formed state with θ̂, whether or not it could learn from it."""
 
     table = ESTIMATOR
+    settings: EstimatorSettings
     onboard = True
 
     def __init__(self, entries: Sequence[Entry]) -> None:
@@ -43,7 +45,7 @@ class EstimatorNode(BaseNode):
         )
 
     def check(self, settings: Settings) -> None:
-        if settings["save_path"] != self.settings["save_path"]:
+        if EstimatorSettings.of(settings).save_path != self.settings.save_path:
             saved_estimate.check_save_path(settings)
 
     def configure(self, settings: Settings) -> None:
@@ -82,12 +84,12 @@ class EstimatorNode(BaseNode):
             law=estimator.law,
             mu=estimator.mu,
             delta=estimator.delta,
-            enabled=self.settings["enabled"],
+            enabled=self.settings.enabled,
             prediction_error=learner.prediction_error(),
             lambda_min=eigenvalues[0],
             lambda_max=eigenvalues[-1],
             excitation=excitation,
-            exciting=excitation > self.settings["min_excitation"],
+            exciting=excitation > self.settings.min_excitation,
             at_ceiling=estimator.at_ceiling,
         )
 
@@ -106,10 +108,10 @@ class EstimatorNode(BaseNode):
         return Trigger.Response(success=True, message="started over from theta0 and p0")
 
     def _on_save(self, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        if not self.settings["save_path"]:
+        if not self.settings.save_path:
             return Trigger.Response(success=False, message="save_path is empty; set it first")
         try:
             saved_estimate.save_if_asked(self._learner, self.settings)
         except InputError as error:
             return Trigger.Response(success=False, message=str(error))
-        return Trigger.Response(success=True, message=f"saved {self.settings['save_path']}")
+        return Trigger.Response(success=True, message=f"saved {self.settings.save_path}")

@@ -4,20 +4,22 @@ from collections.abc import Sequence
 
 from sensor_msgs.msg import JointState
 
-from rls_forgetting.aircraft.plant import Diverged, Plant
 from rls_forgetting.aircraft.state import SECOND, usable
-from rls_forgetting.nodes.health import Health
-from rls_forgetting.nodes.messages import stamp_of, write_values
-from rls_forgetting.nodes.source import SourceNode
-from rls_forgetting.nodes.topics import Mailbox, advertise, subscribe
+from rls_forgetting.nodes.runtime.health import Health
+from rls_forgetting.nodes.runtime.messages import stamp_of, write_values
+from rls_forgetting.nodes.runtime.source import SourceNode
+from rls_forgetting.nodes.runtime.topics import Mailbox, advertise, subscribe
 from rls_forgetting.parameters.file import Entry
+from rls_forgetting.parameters.sections.plant import PlantSettings
 from rls_forgetting.parameters.tables import PLANT
+from rls_forgetting.simulation.plant import Diverged, Plant
 
 
 class PlantNode(SourceNode):
     """Flies from the first command on: by the clock, or in lockstep with the commands."""
 
     table = PLANT
+    settings: PlantSettings
 
     def __init__(self, entries: Sequence[Entry]) -> None:
         super().__init__(entries)
@@ -33,8 +35,8 @@ class PlantNode(SourceNode):
         self._estimates = Mailbox(self, JointState, "estimate", depth=1)
 
     def unanswered(self, waited: float) -> str:
-        lockstep = self.settings["lockstep"]
-        if self.index == 0 and not lockstep and waited < self.settings["wait_for_estimator"]:
+        lockstep = self.settings.lockstep
+        if self.index == 0 and not lockstep and waited < self.settings.wait_for_estimator:
             self._estimated |= any(stamp_of(heard) == self.state.stamp for heard in self._estimates)
             if not self._estimated:
                 return "estimate"
@@ -42,7 +44,7 @@ class PlantNode(SourceNode):
         return "aileron_command" if awaited and self._answered != self.state.stamp else ""
 
     def interval(self) -> float:
-        return 0.0 if self.settings["lockstep"] else self._plant.step_ns / SECOND
+        return 0.0 if self.settings.lockstep else self._plant.step_ns / SECOND
 
     def advance(self) -> bool:
         if self.index == 0:
@@ -78,7 +80,7 @@ class PlantNode(SourceNode):
         stamp = stamp_of(message)
         if aileron is None or not usable(aileron):
             self._refused += 1
-        elif stamp == self.state.stamp or not self.settings["lockstep"]:
+        elif stamp == self.state.stamp or not self.settings.lockstep:
             self._aileron, self._answered = aileron, stamp
-            if self.settings["lockstep"]:
+            if self.settings.lockstep:
                 self.poll()

@@ -10,12 +10,13 @@ from std_msgs.msg import Float64
 
 from rls_forgetting.aircraft.state import SECOND
 from rls_forgetting.errors import InputError
-from rls_forgetting.logs.recording import STAMPED_TOPICS, Recording
-from rls_forgetting.nodes.base import BaseNode
-from rls_forgetting.nodes.health import Health
-from rls_forgetting.nodes.source import PROGRESS
-from rls_forgetting.nodes.topics import DEPTH, Mailbox, advertise
+from rls_forgetting.logs.bags.recording import STAMPED_TOPICS, Recording
+from rls_forgetting.nodes.runtime.base import BaseNode
+from rls_forgetting.nodes.runtime.health import Health
+from rls_forgetting.nodes.runtime.source import PROGRESS
+from rls_forgetting.nodes.runtime.topics import DEPTH, Mailbox, advertise
 from rls_forgetting.parameters.file import Entry
+from rls_forgetting.parameters.sections.recorder import RecorderSettings
 from rls_forgetting.parameters.tables import RECORDER
 
 COLLECT_EVERY = 0.05
@@ -25,10 +26,11 @@ class RecorderNode(BaseNode):
     """Writes what has come, in batches, and tells the plant or the replay how far it has got."""
 
     table = RECORDER
+    settings: RecorderSettings
 
     def __init__(self, entries: Sequence[Entry]) -> None:
         super().__init__(entries)
-        if not self.settings["directory"]:
+        if not self.settings.directory:
             raise InputError("directory: is empty; give the folder for the bag")
         self._mailboxes = {
             topic: Mailbox(self, JointState, topic, depth=10 * DEPTH, reliable=True, raw=True)
@@ -38,7 +40,7 @@ class RecorderNode(BaseNode):
             "/diagnostics": Mailbox(self, DiagnosticArray, "/diagnostics", raw=True),
         }
         names = {topic: self.resolve_topic_name(topic) for topic in self._mailboxes}
-        self.recording = Recording(Path(self.settings["directory"]).expanduser(), names)
+        self.recording = Recording(Path(self.settings.directory).expanduser(), names)
         self._stamped = [names[topic] for topic in STAMPED_TOPICS]
         self._progress = advertise(self, JointState, PROGRESS)
         self.every(COLLECT_EVERY, self._collect)

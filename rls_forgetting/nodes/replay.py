@@ -9,10 +9,11 @@ from rls_forgetting.aircraft.state import SECOND, State
 from rls_forgetting.errors import InputError
 from rls_forgetting.identification.states import states_of
 from rls_forgetting.logs.flight import Flight, Selection, load_flight
-from rls_forgetting.nodes.messages import stamp_of
-from rls_forgetting.nodes.source import PATIENCE, SourceNode
-from rls_forgetting.nodes.topics import subscribe
+from rls_forgetting.nodes.runtime.messages import stamp_of
+from rls_forgetting.nodes.runtime.source import PATIENCE, SourceNode
+from rls_forgetting.nodes.runtime.topics import subscribe
 from rls_forgetting.parameters.file import Entry
+from rls_forgetting.parameters.sections.replay import ReplaySettings
 from rls_forgetting.parameters.spec import Settings
 from rls_forgetting.parameters.tables import REPLAY
 
@@ -26,20 +27,21 @@ class ReplayNode(SourceNode):
     """Plays the log with its own stamps, never faster than the estimator answers."""
 
     table = REPLAY
+    settings: ReplaySettings
     _flight: Flight
     _rest: Iterator[State]
     _next: State | None
 
     def __init__(self, entries: Sequence[Entry]) -> None:
         super().__init__(entries)
-        if not self.settings["log"]:
+        if not self.settings.log:
             raise InputError("log: is empty; give the bag, ULog, DataFlash or CSV file to play")
         self._answered = False
         self._alone = False
         subscribe(self, JointState, "estimate", self._on_estimate)
 
     def start(self) -> None:
-        flight = load_flight(self.settings["log"], _selection(self.settings))
+        flight = load_flight(self.settings.log, _selection(self.settings))
         logger = self.get_logger()
         for warning in flight.warnings:
             logger.warning(warning)
@@ -57,25 +59,25 @@ class ReplayNode(SourceNode):
         self.poll()  # a new rate also shortens the wait that is under way
 
     def unanswered(self, waited: float) -> str:
-        if self._answered or (self._alone and self.settings["rate"]):
+        if self._answered or (self._alone and self.settings.rate):
             return ""
-        patience = max(self.settings["wait_for_estimator"], PATIENCE if self.index else 0.0)
-        if self.settings["rate"] and waited >= patience:
+        patience = max(self.settings.wait_for_estimator, PATIENCE if self.index else 0.0)
+        if self.settings.rate and waited >= patience:
             self._alone = True
             self.get_logger().warning("nothing answers on estimate; playing on without it")
             return ""
         return "estimate"
 
     def interval(self) -> float:
-        if self._next is None or not self.settings["rate"]:
+        if self._next is None or not self.settings.rate:
             return 0.0
-        rate: float = self.settings["rate"]
+        rate = self.settings.rate
         return min((self._next.stamp - self.state.stamp) / SECOND, LONGEST_PAUSE) / rate
 
     def advance(self) -> bool:
         if self._next is not None:
             self.state, self._next = self._next, next(self._rest, None)
-        elif self.settings["loop"]:
+        elif self.settings.loop:
             self._rewind()
         else:
             self.get_logger().info(f"played {self.index + 1} states")
@@ -93,10 +95,10 @@ class ReplayNode(SourceNode):
             self.poll()
 
 
-def _selection(settings: Settings) -> Selection:
+def _selection(settings: ReplaySettings) -> Selection:
     return Selection(
         **{role: settings[f"signals.{role}"] for role in ("time", "roll", "rate", "aileron")},
         **{name: settings[name] for name in ("degrees", "aileron_offset", "aileron_scale")},
-        start=settings["start"] or None,
-        end=settings["end"] or None,
+        start=settings.start or None,
+        end=settings.end or None,
     )

@@ -12,16 +12,17 @@ from nav_msgs.msg import Odometry
 from rclpy.exceptions import InvalidTopicNameException
 from sensor_msgs.msg import Imu, JointState
 
-from rls_forgetting.aircraft.vehicle import SKIP_CAUSES, Vehicle
 from rls_forgetting.errors import InputError
-from rls_forgetting.logs.field_path import getter
-from rls_forgetting.nodes.base import BaseNode
-from rls_forgetting.nodes.health import Health
-from rls_forgetting.nodes.messages import stamp_of, write_state
-from rls_forgetting.nodes.topics import advertise, subscribe
+from rls_forgetting.logs.bags.field_path import getter
+from rls_forgetting.nodes.runtime.base import BaseNode
+from rls_forgetting.nodes.runtime.health import Health
+from rls_forgetting.nodes.runtime.messages import stamp_of, write_state
+from rls_forgetting.nodes.runtime.topics import advertise, subscribe
 from rls_forgetting.parameters.file import Entry
+from rls_forgetting.parameters.sections.vehicle import VehicleSettings
 from rls_forgetting.parameters.spec import Settings
 from rls_forgetting.parameters.tables import VEHICLE
+from rls_forgetting.sensing.vehicle import SKIP_CAUSES, Vehicle
 
 # An Imu marks a quantity that it does not have with this first element of its covariance.
 ABSENT = -1.0
@@ -31,6 +32,7 @@ class VehicleNode(BaseNode):
     """Makes one state from each attitude, with the newest aileron."""
 
     table = VEHICLE
+    settings: VehicleSettings
     onboard = True
 
     def __init__(self, entries: Sequence[Entry]) -> None:
@@ -38,15 +40,15 @@ class VehicleNode(BaseNode):
         settings = self.settings
         self._vehicle = Vehicle(settings)
         self._attitudes = self._ailerons = self._published = 0
-        aileron_type = _message_type(settings["aileron.type"])
-        self._field = _field_reader(aileron_type, settings["aileron.field"])
+        aileron_type = _message_type(settings.aileron_type)
+        self._field = _field_reader(aileron_type, settings.aileron_field)
         self._state = JointState()
         self._states = advertise(self, JointState, "state")
         attitude_type, callback = {
             "imu": (Imu, self._on_imu),
             "odometry": (Odometry, self._on_odometry),
             "pose": (PoseStamped, self._on_pose),
-        }[settings["attitude.type"]]
+        }[settings.attitude_type]
         self._aileron_topic = self._listen("aileron.topic", aileron_type, self._on_aileron)
         self._attitude_topic = self._listen("attitude.topic", attitude_type, callback)
 
@@ -61,7 +63,7 @@ class VehicleNode(BaseNode):
         if "bad_attitude" in skipping:
             health.warn(f"{self._attitude_topic} has no usable orientation or roll rate")
         if "bad_aileron" in skipping:
-            field = self.settings["aileron.field"]
+            field = self.settings.aileron_field
             health.warn(f"{self._aileron_topic} has no finite number at {field}")
         if not self._vehicle.has_aileron(time.monotonic()):
             effect = "learning is paused" if self._published else "no state is being made"

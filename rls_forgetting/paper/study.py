@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rls_forgetting.aircraft.closed_loop import fly
-from rls_forgetting.aircraft.learner import Learner
-from rls_forgetting.aircraft.run import Run
 from rls_forgetting.aircraft.state import State
 from rls_forgetting.errors import RunError
 from rls_forgetting.estimation.matrices import Array
+from rls_forgetting.learning.learner import Learner
 from rls_forgetting.paper.trace import PUBLISHED, Trace, follow
-from rls_forgetting.parameters.config import Config, load_config
+from rls_forgetting.parameters.config import Config, Scenario, load_config
 from rls_forgetting.parameters.shipped import shipped_folder
+from rls_forgetting.simulation.closed_loop import fly
+from rls_forgetting.simulation.run import Run
 
 SHORT_MEMORY = 0.5
 """The μ that the paper sets against 0.99."""
@@ -32,19 +32,19 @@ class Case:
     @property
     def change(self) -> float | None:
         """The time at which the aircraft changes."""
-        times: tuple[float, ...] = self.config["plant"]["change.times"]
+        times = Scenario(self.config).plant.change_times
         return times[0] if times else None
 
     @property
     def noise(self) -> float | None:
         """The time at which the noise begins."""
-        plant = self.config["plant"]
-        return float(plant["noise.start"]) if plant["noise.acceleration"] else None
+        plant = Scenario(self.config).plant
+        return plant.noise_start if plant.noise_acceleration else None
 
     @property
     def straight(self) -> float:
         """The time from which the reference is zero, and the excitation dies away."""
-        return float(self.config["controller"]["reference.until"])
+        return Scenario(self.config).controller.reference_until
 
     def noise_response(self, law: str, mu: float) -> Array:
         """The RMS over the terms of what the noise alone adds to θ̂, which is linear in y."""
@@ -76,7 +76,7 @@ def _run_case(name: str) -> Case:
     flight = fly(config, states.append)
     if flight.failure:
         raise RunError(f"{path}: {flight.failure}")
-    learner = Learner(config["estimator"])
+    learner = Learner(config.estimator)
     samples = [sample for state in states for sample in learner.samples(state)]
     if len(samples) != len(states):
         raise RunError(f"{path}: is not the paper's scenario; install rls_forgetting again")

@@ -8,6 +8,9 @@ from typing import Any
 
 from rls_forgetting.errors import InputError, nearest
 from rls_forgetting.parameters.file import Entry, read_entries
+from rls_forgetting.parameters.sections.controller import ControllerSettings
+from rls_forgetting.parameters.sections.estimator import EstimatorSettings
+from rls_forgetting.parameters.sections.plant import PlantSettings
 from rls_forgetting.parameters.shipped import find_config
 from rls_forgetting.parameters.spec import Settings, Table
 from rls_forgetting.parameters.tables import TABLES
@@ -15,20 +18,40 @@ from rls_forgetting.parameters.tables import TABLES
 Config = Mapping[str, Settings]
 """The settings of every node, by the node's name."""
 
+
+class Scenario(dict[str, Settings]):
+    """A `Config` whose sections can be read with their types."""
+
+    @property
+    def plant(self) -> PlantSettings:
+        """The plant's settings."""
+        return PlantSettings.of(self["plant"])
+
+    @property
+    def estimator(self) -> EstimatorSettings:
+        """The roll estimator's settings."""
+        return EstimatorSettings.of(self["estimator"])
+
+    @property
+    def controller(self) -> ControllerSettings:
+        """The roll controller's settings."""
+        return ControllerSettings.of(self["controller"])
+
+
 # rclpy declares these itself, so `ros2 param dump` writes them.
 _BUILT_IN = ("use_sim_time", "start_type_description_service", "qos_overrides.")
 # An unknown name at least this like a known one is taken for a slip.
 _SLIP = 0.75
 
 
-def load_config(name: str | Path, overrides: Sequence[str] = ()) -> Config:
+def load_config(name: str | Path, overrides: Sequence[str] = ()) -> Scenario:
     """Return every node's settings from a shipped name or a path, and `node.name=value` texts.
 
     >>> load_config("case1", ["estimator.law=Kulhavy"])["estimator"]["mu"]
     0.95
     """
     given = load_given(name, overrides)
-    config = {}
+    config = Scenario()
     for node, table in TABLES.items():
         try:
             config[node] = table.resolve(given[node])

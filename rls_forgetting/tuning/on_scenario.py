@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from rls_forgetting.aircraft.closed_loop import fly
-from rls_forgetting.aircraft.run import Run
 from rls_forgetting.aircraft.terms import regressor
 from rls_forgetting.errors import InputError
 from rls_forgetting.estimation.estimator import without_floor_warnings
 from rls_forgetting.estimation.registry import LAWS
 from rls_forgetting.parameters.config import Config
 from rls_forgetting.parameters.tables import TABLES
+from rls_forgetting.simulation.closed_loop import fly
+from rls_forgetting.simulation.run import Run
 from rls_forgetting.tuning.candidates import PAPER, Candidate, floors_for, grid
 from rls_forgetting.tuning.prediction import FEWEST_SCORED, WARM_UP_SHARE
 from rls_forgetting.tuning.ranking import Score, Tuning, rank

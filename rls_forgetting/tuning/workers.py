@@ -12,7 +12,7 @@ from multiprocessing.connection import Connection
 from typing import Any, TypeVar
 
 from rls_forgetting.errors import RunError
-from rls_forgetting.logs.progress import progress_bar
+from rls_forgetting.progress import progress_bar
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from generated_logs import TRUTH, fly, vehicle_records, write_bag, write_csv
 
-from rls_forgetting.aircraft.learner import Learner
+from rls_forgetting import progress
 from rls_forgetting.cli.main import main
 from rls_forgetting.identification.states import states_of
-from rls_forgetting.logs import progress
+from rls_forgetting.learning.learner import Learner
 from rls_forgetting.logs.flight import Selection, load_flight
 from rls_forgetting.parameters.config import load_config
 

@@ -9,10 +9,10 @@ import pytest
 from bags import positions
 from processes import TIMEOUT, executable
 
-from rls_forgetting.aircraft.closed_loop import fly
-from rls_forgetting.aircraft.run import Run
 from rls_forgetting.cli.main import main
 from rls_forgetting.parameters.config import load_config
+from rls_forgetting.simulation.closed_loop import fly
+from rls_forgetting.simulation.run import Run
 
 
 def loop(processes, out, *options):

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from rls_forgetting.aircraft.closed_loop import fly
 from rls_forgetting.cli.main import main
 from rls_forgetting.parameters.config import load_config
+from rls_forgetting.simulation.closed_loop import fly
 
 
 def test_it_writes_the_run_at_full_precision(tmp_path, capsys):

@@ -8,10 +8,10 @@ from pathlib import Path
 import pytest
 from generated_logs import TRUTH, fly, write_csv
 
-from rls_forgetting.aircraft import closed_loop
-from rls_forgetting.aircraft.learner import Learner
 from rls_forgetting.cli.main import main
+from rls_forgetting.learning.learner import Learner
 from rls_forgetting.parameters.config import load_config, load_given
+from rls_forgetting.simulation import closed_loop
 from rls_forgetting.tuning import prediction
 
 ROOT = Path(__file__).resolve().parents[2]

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from rls_forgetting import Estimator
-from rls_forgetting.aircraft.closed_loop import fly
 from rls_forgetting.aircraft.terms import regressor
 from rls_forgetting.estimation.laws import DEAD_ZONE
 from rls_forgetting.estimation.stall import StallGuard
 from rls_forgetting.parameters.config import load_config
+from rls_forgetting.simulation.closed_loop import fly
 
 LAWS = ("exponential", "kulhavy", "cao_schwartz", "shin_lee")
 

@@ -6,11 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rls_forgetting import Estimator
-from rls_forgetting.aircraft.closed_loop import fly
 from rls_forgetting.estimation.change_detector import ChangeDetector
 from rls_forgetting.estimation.estimator import P_MAX
 from rls_forgetting.estimation.variable_rate import LEAST_FLOOR
 from rls_forgetting.parameters.config import load_config
+from rls_forgetting.simulation.closed_loop import fly
 
 THETA = np.array([0.5, -1.0, 2.0])
 QUICK = settings(max_examples=30, derandomize=True, deadline=None, database=None)

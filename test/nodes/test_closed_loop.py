@@ -7,9 +7,9 @@ import pytest
 from probe import STEP, stamp, stamped, state
 from sensor_msgs.msg import JointState
 
-from rls_forgetting.aircraft.closed_loop import fly
 from rls_forgetting.parameters.config import load_config
 from rls_forgetting.parameters.shipped import find_config
+from rls_forgetting.simulation.closed_loop import fly
 
 CASE1, CASE2 = find_config("case1"), find_config("case2")
 

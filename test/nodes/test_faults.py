@@ -7,8 +7,8 @@ import numpy as np
 from probe import stamp, stamped, state
 from sensor_msgs.msg import JointState
 
-from rls_forgetting.aircraft.plant import Plant
 from rls_forgetting.parameters.config import load_config
+from rls_forgetting.simulation.plant import Plant
 
 
 def test_case_2_converges_over_a_bad_link(processes, probe):

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pytest
 import yaml
+from rls_forgetting.aircraft.learner import Learner
 
 from rls_forgetting.aircraft import saved_estimate
-from rls_forgetting.aircraft.learner import Learner
 from rls_forgetting.identification.states import states_of
 from rls_forgetting.logs.flight import load_flight
 from rls_forgetting.parameters.config import load_config

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from rls_forgetting.aircraft.learner import Learner
 from rls_forgetting.estimation.registry import LAWS
+from rls_forgetting.learning.learner import Learner
 from rls_forgetting.parameters.tables import ESTIMATOR
 from rls_forgetting.tuning.candidates import floors_for, grid
 

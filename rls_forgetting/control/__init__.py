@@ -1,0 +1,1 @@
+"""The wanted response, the control designs, the supervisor, and `AdaptiveLoop`."""

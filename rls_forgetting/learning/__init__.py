@@ -1,0 +1,1 @@
+"""States in, an estimate out: screening, sampling, and the saved estimate."""

@@ -1,0 +1,110 @@
+"""θ̂ and R in a versioned JSON file, so that the next flight starts where this one ended."""
+
+import json
+import warnings
+import zlib
+from pathlib import Path
+from typing import Any
+
+from rls_forgetting.errors import InputError
+from rls_forgetting.files import write_atomically
+from rls_forgetting.learning.learner import Learner
+from rls_forgetting.parameters.sections.estimator import EstimatorSettings
+from rls_forgetting.parameters.spec import Settings
+
+FORMAT = "rls_forgetting estimate"
+VERSION = 1
+_FIX = "give another load_path, or none to start from theta0"
+
+
+def save(learner: Learner, path: Path) -> None:
+    """Write the estimate. A crash on the way leaves the old file whole."""
+    estimator = learner.estimator
+    content = {
+        "format": FORMAT,
+        "version": VERSION,
+        "terms": list(learner.terms),
+        "theta": estimator.theta.tolist(),
+        "information": estimator.information.tolist(),
+    }
+    write_atomically(path, json.dumps({**content, "crc32": _checksum(content)}, indent=1) + "\n")
+
+
+def load(learner: Learner, path: Path) -> None:
+    """Start the learner from a saved estimate, or refuse the file and change nothing."""
+    try:
+        content = json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the estimate: {error.strerror}; {_FIX}") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: damaged, or not a saved estimate ({error}); {_FIX}") from None
+    if not isinstance(content, dict) or content.get("format") != FORMAT:
+        raise InputError(f"{path}: not a saved estimate; {_FIX}")
+    if not isinstance(content.get("version"), int):
+        raise InputError(f"{path}: damaged: its version is not a whole number; {_FIX}")
+    if content["version"] != VERSION:
+        raise InputError(
+            f"{path}: has format version {content['version']}, and this release reads "
+            f"version {VERSION}; upgrade rls_forgetting"
+        )
+    try:
+        if content["crc32"] != _checksum(content):
+            raise ValueError("its checksum does not match")
+    except (KeyError, TypeError, ValueError) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else error
+        raise InputError(f"{path}: damaged: {cause}; {_FIX}") from None
+    if content["terms"] != list(learner.terms):
+        raise InputError(
+            f"{path}: was saved for the terms {content['terms']}, not {list(learner.terms)}; "
+            "set terms to match"
+        )
+    try:
+        learner.estimator.restore(content["theta"], content["information"])
+    except InputError as error:
+        raise InputError(f"{path}: damaged: {error}; {_FIX}") from None
+
+
+def check_save_path(settings: Settings) -> None:
+    """Refuse a `save_path` that cannot work, or that would replace some other kind of file."""
+    settings = EstimatorSettings.of(settings)
+    if not settings.save_path:
+        return
+    target = Path(settings.save_path).expanduser()
+    try:
+        if not target.parent.is_dir() or (target.exists() and not target.is_file()):
+            raise InputError(f"save_path: {target} must name a file in a folder that exists")
+        if target.exists() and target.stat().st_size:
+            with target.open("rb") as file:
+                if FORMAT.encode() not in file.read(65536).replace(b"\0", b""):  # UTF-16 too
+                    raise InputError(
+                        f"save_path: {target} is not a saved estimate, and would be lost; "
+                        "choose another name"
+                    )
+    except OSError as error:
+        raise InputError(f"save_path: {target}: {error.strerror}; choose another") from None
+
+
+def load_if_asked(learner: Learner, settings: Settings) -> None:
+    """Follow `load_path`, and find out now, not at exit, if `save_path` cannot work."""
+    settings = EstimatorSettings.of(settings)
+    source, target = (Path(settings[name]).expanduser() for name in ("load_path", "save_path"))
+    check_save_path(settings)
+    if not settings.load_path:
+        return
+    if source == target and not source.exists():
+        warnings.warn(f"{source} has not been saved yet: starting from theta0", stacklevel=2)
+    else:
+        load(learner, source)
+
+
+def save_if_asked(learner: Learner, settings: Settings) -> None:
+    """Follow `save_path`."""
+    settings = EstimatorSettings.of(settings)
+    if settings.save_path:
+        save(learner, Path(settings.save_path).expanduser())
+
+
+def _checksum(content: dict[str, Any]) -> int:
+    """Sum the values, not the text, so that an editor's line ends and spacing do no harm."""
+    numbers = [[float(x) for x in row] for row in (content["theta"], *content["information"])]
+    return zlib.crc32(json.dumps([content["terms"], numbers]).encode())

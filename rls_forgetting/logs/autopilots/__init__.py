@@ -1,0 +1,1 @@
+"""The logs that PX4 and ArduPilot write."""

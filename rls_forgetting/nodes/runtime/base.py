@@ -1,0 +1,47 @@
+"""What every node of the package has: parameters, a health report and a way to end."""
+
+from collections.abc import Callable, Sequence
+from typing import ClassVar
+
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.clock import Clock, ClockType
+from rclpy.timer import Timer
+
+from rls_forgetting.nodes.runtime.configured import ConfiguredNode
+from rls_forgetting.nodes.runtime.health import Health
+from rls_forgetting.nodes.runtime.topics import advertise
+from rls_forgetting.parameters.file import Entry
+
+
+class BaseNode(ConfiguredNode):
+    """Lives as `start`, callbacks until `done` or a signal, then `close`."""
+
+    onboard: ClassVar[bool] = False
+    """It serves a vehicle, so an exception in a callback is reported and does not end it."""
+
+    def __init__(self, entries: Sequence[Entry]) -> None:
+        super().__init__(entries)
+        self.done = False
+        self.health = Health(self.get_fully_qualified_name(), self.get_logger())
+        self._steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self._diagnostics = advertise(self, DiagnosticArray, "/diagnostics")
+        self.every(1.0, self._publish_health)
+
+    def start(self) -> None:
+        """Do any slow set-up. Ctrl-C may break into it."""
+
+    def report(self, health: Health) -> None:
+        """Add this node's values and problems to the report."""
+
+    def close(self) -> None:
+        """Finish off, however the run ended."""
+
+    def every(self, seconds: float, callback: Callable[[], None]) -> Timer:
+        """Return a timer that neither simulated time nor a step of the wall clock can hold up."""
+        return self.create_timer(seconds, callback, clock=self._steady)
+
+    def _publish_health(self) -> None:
+        self.report(self.health)
+        message = DiagnosticArray(status=[self.health.finish()])
+        message.header.stamp = self.get_clock().now().to_msg()
+        self._diagnostics.publish(message)

@@ -1,0 +1,1 @@
+"""The settings of each node, one file a node."""

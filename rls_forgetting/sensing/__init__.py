@@ -1,0 +1,1 @@
+"""A real vehicle's attitude and surfaces in, states out."""

@@ -1,0 +1,1 @@
+"""Simulated aircraft, and the closed-loop run."""
