@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from rls_forgetting.aircraft.axes import AXES, Axis
 from rls_forgetting.errors import InputError, nearest
 from rls_forgetting.parameters.file import Entry, read_entries
 from rls_forgetting.parameters.sections.controller import ControllerSettings
@@ -13,7 +14,7 @@ from rls_forgetting.parameters.sections.estimator import EstimatorSettings
 from rls_forgetting.parameters.sections.plant import PlantSettings
 from rls_forgetting.parameters.shipped import find_config
 from rls_forgetting.parameters.spec import Settings, Table
-from rls_forgetting.parameters.tables import TABLES
+from rls_forgetting.parameters.tables import ALL_TABLES, TABLES
 
 Config = Mapping[str, Settings]
 """The settings of every node, by the node's name."""
@@ -37,6 +38,19 @@ class Scenario(dict[str, Settings]):
         """The roll controller's settings."""
         return ControllerSettings.of(self["controller"])
 
+    @property
+    def axes(self) -> list[Axis]:
+        """Roll, and each further axis that has a section."""
+        return [axis for axis in AXES.values() if axis.own("controller") in self]
+
+    def estimator_of(self, axis: Axis) -> EstimatorSettings:
+        """Return the settings of this axis's estimator."""
+        return EstimatorSettings.of(self[axis.own("estimator")])
+
+    def controller_of(self, axis: Axis) -> ControllerSettings:
+        """Return the settings of this axis's controller."""
+        return ControllerSettings.of(self[axis.own("controller")])
+
 
 # rclpy declares these itself, so `ros2 param dump` writes them.
 _BUILT_IN = ("use_sim_time", "start_type_description_service", "qos_overrides.")
@@ -52,9 +66,9 @@ def load_config(name: str | Path, overrides: Sequence[str] = ()) -> Scenario:
     """
     given = load_given(name, overrides)
     config = Scenario()
-    for node, table in TABLES.items():
+    for node, values in given.items():
         try:
-            config[node] = table.resolve(given[node])
+            config[node] = ALL_TABLES[node].resolve(values)
         except InputError as error:
             raise InputError(f"{name}: {node}.{error}") from None
     return config
@@ -65,7 +79,7 @@ def load_given(name: str | Path, overrides: Sequence[str] = ()) -> dict[str, dic
     entries = read_entries(find_config(name))
     # Without ROS there are no namespaces: /aircraft/estimator is the estimator, if it is the only.
     full_names = {}
-    for node in TABLES:
+    for node in ALL_TABLES:
         found = {e.node for e in entries if e.node.endswith(f"/{node}") and "*" not in e.node}
         if len(found) > 1:
             raise InputError(
@@ -75,7 +89,12 @@ def load_given(name: str | Path, overrides: Sequence[str] = ()) -> dict[str, dic
     if not any(applies(e.node, full) for e in entries for full in full_names.values()):
         raise InputError(f"{name}: has no section for any of {', '.join(TABLES)}; check the names")
     entries += map(_override, overrides)
-    return {node: select(entries, table, full_names[node]) for node, table in TABLES.items()}
+    named = {entry.node.rsplit("/", 1)[-1] for entry in entries}
+    nodes = list(TABLES)
+    for axis in AXES.values():
+        pair = [axis.own("estimator"), axis.own("controller")]
+        nodes += pair if named.intersection(pair) else []
+    return {node: select(entries, ALL_TABLES[node], full_names[node]) for node in nodes}
 
 
 def select(entries: Iterable[Entry], table: Table, full_name: str) -> dict[str, Any]:
@@ -84,7 +103,7 @@ def select(entries: Iterable[Entry], table: Table, full_name: str) -> dict[str, 
     for entry in entries:
         section = entry.node.rsplit("/", 1)[-1]
         if not applies(entry.node, full_name):
-            if section not in TABLES and _is_slip(section, table.node, full_name):
+            if section not in ALL_TABLES and _is_slip(section, table.node, full_name):
                 raise InputError(
                     f"{entry.origin}: there is no node {section!r}; did you mean {table.node!r}?"
                 )
@@ -134,8 +153,8 @@ def _override(text: str) -> Entry:
     node, dot, name = target.strip().removesuffix(":").partition(".")
     if not (equals and dot):
         raise InputError(f"--set {text}: write NODE.PARAMETER=VALUE, as in estimator.law=kulhavy")
-    if node not in TABLES:
+    if node not in ALL_TABLES:
         raise InputError(
-            f"--set {text}: there is no node {node!r}; did you mean {nearest(node, TABLES)!r}?"
+            f"--set {text}: there is no node {node!r}; did you mean {nearest(node, ALL_TABLES)!r}?"
         )
     return Entry(node, name, value, "--set")

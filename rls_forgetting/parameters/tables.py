@@ -1,5 +1,6 @@
 """The parameter table of every node."""
 
+from rls_forgetting.aircraft.axes import AXES, ROLL
 from rls_forgetting.parameters.sections.controller import ControllerSettings
 from rls_forgetting.parameters.sections.estimator import EstimatorSettings
 from rls_forgetting.parameters.sections.plant import PlantSettings
@@ -18,3 +19,11 @@ RECORDER = RecorderSettings.table("recorder")
 TABLES: dict[str, Table] = {
     table.node: table for table in (PLANT, ESTIMATOR, CONTROLLER, REPLAY, VEHICLE, RECORDER)
 }
+AXIS_TABLES: dict[str, Table] = {
+    axis.own(job): kind.table(axis.own(job), axis=axis.name)
+    for axis in AXES.values()
+    if axis is not ROLL
+    for job, kind in (("estimator", EstimatorSettings), ("controller", ControllerSettings))
+}
+"""The estimator and the controller of each further axis, which fly only if a config names them."""
+ALL_TABLES = TABLES | AXIS_TABLES

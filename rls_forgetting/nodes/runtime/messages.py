@@ -1,13 +1,18 @@
 """States and stamps to and from sensor_msgs/JointState."""
 
+import math
 from collections.abc import Sequence
 
 from sensor_msgs.msg import JointState
 
+from rls_forgetting.aircraft.axes import AXES
 from rls_forgetting.aircraft.state import SECOND, State
 
 STATE_NAMES = ["roll", "aileron"]
 STATE_FORM = "names roll and aileron, both positions, and the roll's velocity"
+_OF_ROLL = (*STATE_NAMES, "roll_rate")
+# An axis's body rate travels as the velocity of its angle.
+_ANGLE_OF = {axis.rate: axis.name for axis in AXES.values()}
 
 
 def stamp_of(message: JointState) -> int:
@@ -23,7 +28,7 @@ def read_state(message: JointState) -> State | None:
         roll, aileron = message.name.index("roll"), message.name.index("aileron")
         position, effort = message.position, message.effort
         acceleration = effort[roll] if effort else None
-        return State(
+        state = State(
             stamp_of(message),
             position[roll],
             message.velocity[roll],
@@ -32,14 +37,26 @@ def read_state(message: JointState) -> State | None:
         )
     except (ValueError, IndexError):
         return None
+    if len(message.name) == len(STATE_NAMES):
+        return state
+    more = dict(zip(message.name, position, strict=False))
+    for name, rate in zip(message.name, message.velocity, strict=False):
+        if name in AXES:
+            more[AXES[name].rate] = rate
+    return state.carrying({name: x for name, x in more.items() if name not in _OF_ROLL})
 
 
 def write_state(message: JointState, state: State) -> JointState:
     """Fill the message with the state, and return it."""
-    message.name = STATE_NAMES
-    message.velocity = [state.rate, 0.0]
-    message.effort = [] if state.acceleration is None else [state.acceleration, 0.0]
-    return write_values(message, state.stamp, [state.roll, state.aileron])
+    more = state.more
+    names = list(dict.fromkeys(_ANGLE_OF.get(name, name) for name in more))
+    rates = [more.get(AXES[name].rate, math.nan) if name in AXES else 0.0 for name in names]
+    message.name = STATE_NAMES + names
+    message.velocity = [state.rate, 0.0, *rates]
+    measured = state.acceleration is not None
+    message.effort = [state.acceleration, *[0.0] * (1 + len(names))] if measured else []
+    positions = [state.roll, state.aileron, *(more.get(name, math.nan) for name in names)]
+    return write_values(message, state.stamp, positions)
 
 
 def write_values(message: JointState, stamp: int, values: Sequence[float]) -> JointState:

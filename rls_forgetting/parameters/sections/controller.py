@@ -1,12 +1,14 @@
 """The controller's settings."""
 
+from rls_forgetting.aircraft.axes import AXES
 from rls_forgetting.errors import InputError
-from rls_forgetting.parameters.section import Section, flag, number
+from rls_forgetting.parameters.section import Section, flag, number, text
 
 
 class ControllerSettings(Section):
     """The parameters of `controller_node`."""
 
+    axis = text("roll", "The axis to control.", choices=tuple(AXES))
     kp = number(1.5, "Kp of the wanted response, in 1/s².", low=0.0, high=1e6, live=True)
     kd = number(1.3, "Kd of the wanted response, in 1/s.", low=0.0, high=1e6, live=True)
     adaptive = flag(True, "Cancel the estimated dynamics. False is plain PD.", live=True)

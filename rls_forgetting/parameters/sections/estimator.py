@@ -1,5 +1,6 @@
 """The estimator's settings."""
 
+from rls_forgetting.aircraft.axes import AXES
 from rls_forgetting.aircraft.terms import TERMS, WING_ROCK
 from rls_forgetting.errors import InputError
 from rls_forgetting.estimation.estimator import P_MAX
@@ -11,6 +12,7 @@ from rls_forgetting.parameters.sections.shared import check_terms
 class EstimatorSettings(Section):
     """The parameters of `estimator_node`."""
 
+    axis = text("roll", "The axis to learn.", choices=tuple(AXES))
     law = text("shin_lee", "The forgetting law.", choices=tuple(LAWS), live=True)
     mu = number(
         None, "Forgetting factor μ. Until set, it is the law's own.", low=1e-6, high=1.0, live=True
