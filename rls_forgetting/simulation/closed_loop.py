@@ -9,7 +9,7 @@ from rls_forgetting.learning.learner import Learner
 from rls_forgetting.learning.saved_estimate import load_if_asked, save_if_asked
 from rls_forgetting.parameters.config import Config, Scenario
 from rls_forgetting.simulation.plant import Diverged, Plant
-from rls_forgetting.simulation.run import Run, true_values
+from rls_forgetting.simulation.run import Run
 
 
 def check_loop(config: Config) -> None:
@@ -49,7 +49,8 @@ def fly(config: Config, on_state: Callable[[State], None] | None = None) -> Run:
         if (answer := controller.command(state)) is not None:
             command = answer
         signals = [state.stamp / SECOND, state.roll, state.rate, command, controller.reference]
-        rows.append(signals + theta + true_values(learner.terms, config.plant, plant.theta))
+        truth = plant.truth()
+        rows.append(signals + theta + [truth.get(term, 0.0) for term in learner.terms])
         if plant.finished:
             break
         try:

@@ -1,20 +1,16 @@
-"""The simulated aircraft.
+"""The simulated aircraft: a model of its dynamics, behind servos and in front of noisy sensors."""
 
-    ẋ₁ = x₂        ẋ₂ = φ(x)ᵀθ + L·δa
+import importlib
+import math
 
-x₁ is roll, x₂ roll rate and δa the aileron, held over each RK4 step. L is the coefficient of
-`aileron` where that is among the terms, and `effectiveness` otherwise.
-"""
-
-from collections.abc import Sequence
-
-import numpy as np
-
+from rls_forgetting.aircraft.axes import ROLL, Axis
 from rls_forgetting.aircraft.state import SECOND, State
-from rls_forgetting.aircraft.terms import predict
 from rls_forgetting.errors import RunError
 from rls_forgetting.parameters.sections.plant import PlantSettings
 from rls_forgetting.parameters.spec import Settings
+from rls_forgetting.simulation.actuator import Actuator
+from rls_forgetting.simulation.model import Model
+from rls_forgetting.simulation.noise import normals
 
 
 class Diverged(RunError):
@@ -22,76 +18,104 @@ class Diverged(RunError):
 
 
 class Plant:
-    """Holds the measured `state` and the true `theta`, and moves on one step at a time."""
+    """Holds the measured `state` and the `truth`, and moves on one step at a time.
+
+    The surfaces in `state` are the commands as applied: after the travel limit, before the servo.
+    """
 
     def __init__(self, settings: Settings) -> None:
-        settings = PlantSettings.of(settings)
-        self._settings = settings
-        self.terms = settings.terms
+        self._settings = settings = PlantSettings.of(settings)
+        module = importlib.import_module(f"rls_forgetting.simulation.models.{settings.model}")
+        self.model: Model = module.build(settings)
+        self.axes = self.model.axes
         self.step_ns = round(SECOND / settings.rate_hz)
         self._last_stamp: int = round(settings.duration * SECOND)
-        self._effect = 0.0 if "aileron" in self.terms else settings.effectiveness
-        self._random = np.random.default_rng(settings.seed)
-        self._roll = settings.initial_roll
-        self._rate = settings.initial_rate
-        self._measure(0, 0.0)
+        self._parts = max(math.ceil(self.step_ns / SECOND / self.model.longest_step - 1e-6), 1)
+        self._dt = self.step_ns / SECOND / self._parts
+        self._actuators = [Actuator(settings, axis.surface, self._dt) for axis in self.axes]
+        self._damage_time = settings.damage_time
+        self._noise = normals(settings.seed)
+        self._more_noise = normals([settings.seed, 2])
+        self._deviations = {
+            **dict.fromkeys(("pitch", "yaw", "alpha", "beta"), settings.noise_roll),
+            **dict.fromkeys(("pitch_rate", "yaw_rate"), settings.noise_rate),
+            "airspeed": settings.noise_airspeed,
+        }
+        self._unmeasured = [] if settings.measure_airspeed else ["airspeed"]
+        self._unmeasured += [] if settings.measure_flow_angles else ["alpha", "beta"]
+        self._measure(0, [0.0] * len(self.axes), *self.model.arrive(0.0))
+        own = settings.model == "wing_rock" and not self._actuators[0].damaged
+        self.terms = settings.terms if own else tuple(self.truth())
+        """The terms of `theta`."""
 
     @property
     def finished(self) -> bool:
         """Whether `state` is the last of the run."""
         return 0 < self._last_stamp <= self.state.stamp
 
-    def step(self, command: float) -> None:
-        """Fly one step with this aileron."""
+    @property
+    def theta(self) -> list[float]:
+        """The roll axis's true θ."""
+        truth = self.truth()
+        return [truth[term] for term in self.terms]
+
+    def truth(self, axis: Axis = ROLL) -> dict[str, float]:
+        """Return each term's true coefficient now, damage included, at the reference airspeed."""
+        known = self.model.coefficients(axis)
+        actuator = self._actuators[self.axes.index(axis)]
+        if actuator.damaged:
+            known["bias"] = known.get("bias", 0.0) + known[axis.surface] * actuator.trim
+            known[axis.surface] *= actuator.share
+        return known
+
+    def step(self, command: float, elevator: float = 0.0, rudder: float = 0.0) -> None:
+        """Fly one step with this aileron, and with the other surfaces where the model has them."""
         limit = self._settings.aileron_limit
-        aileron = min(max(command, -limit), limit)
-        dt = self.step_ns / SECOND
-        x, v1 = self._roll, self._rate
-        a1 = self._acceleration(x, v1, aileron)
-        v2 = v1 + 0.5 * dt * a1
-        a2 = self._acceleration(x + 0.5 * dt * v1, v2, aileron)
-        v3 = v1 + 0.5 * dt * a2
-        a3 = self._acceleration(x + 0.5 * dt * v2, v3, aileron)
-        v4 = v1 + dt * a3
-        a4 = self._acceleration(x + dt * v3, v4, aileron)
-        self._roll = x + dt / 6.0 * (v1 + 2.0 * v2 + 2.0 * v3 + v4)
-        self._rate = v1 + dt / 6.0 * (a1 + 2.0 * a2 + 2.0 * a3 + a4)
+        given = (command, elevator, rudder)[: len(self.axes)]
+        applied = [min(max(value, -limit), limit) for value in given]
+        for part in range(self._parts):
+            surfaces = list(map(Actuator.move, self._actuators, applied))
+            self.model.advance(self.state.stamp / SECOND + part * self._dt, self._dt, surfaces)
 
         stamp = self.state.stamp + self.step_ns
+        roll, rate, more = self.model.arrive(stamp / SECOND)
         bound = self._settings.divergence_limit
-        if not (abs(self._roll) <= bound and abs(self._rate) <= bound):
+        if not (abs(roll) <= bound and abs(rate) <= bound):
             raise Diverged(
-                f"the plant diverged at t = {stamp / SECOND:.2f} s: roll {self._roll:.3g} and rate "
-                f"{self._rate:.3g}, against plant.divergence_limit = {bound:g}. Check "
+                f"the plant diverged at t = {stamp / SECOND:.2f} s: roll {roll:.3g} and rate "
+                f"{rate:.3g}, against plant.divergence_limit = {bound:g}. Check "
                 "controller.adaptive, the gains, the aileron limits and the law"
             )
-        self._measure(stamp, aileron)
+        if more.get("airborne") == 0.0:
+            raise Diverged(
+                f"the plant hit the ground at t = {stamp / SECOND:.2f} s. Check the pitch "
+                "controller and its reference, or raise plant.altitude"
+            )
+        self._measure(stamp, applied, roll, rate, more)
 
-    def _acceleration(self, roll: float, rate: float, aileron: float) -> float:
-        return predict(self.terms, self.theta, roll, rate, aileron) + self._effect * aileron
-
-    def _measure(self, stamp: int, aileron: float) -> None:
+    def _measure(
+        self, stamp: int, applied: list[float], roll: float, rate: float, more: dict[str, float]
+    ) -> None:
         settings = self._settings
-        self.theta = self._theta_at(stamp / SECOND)
-        roll, rate = self._roll, self._rate
-        acceleration = self._acceleration(roll, rate, aileron)
+        if stamp / SECOND >= self._damage_time:
+            self._damage_time = math.inf
+            for actuator in self._actuators:
+                actuator.suffer()
+        acceleration = None
+        if settings.measure_acceleration:
+            acceleration = self.model.acceleration([each.felt for each in self._actuators])
         if stamp / SECOND >= settings.noise_start:
-            noise = self._random.standard_normal(3).tolist()
-            roll += settings.noise_roll * noise[0]
-            rate += settings.noise_rate * noise[1]
-            acceleration += settings.noise_acceleration * noise[2]
-        measured = acceleration if settings.measure_acceleration else None
-        self.state = State(stamp, roll, rate, aileron, measured)
-
-    def _theta_at(self, time: float) -> Sequence[float]:
-        settings, n = self._settings, len(self.terms)
-        theta: Sequence[float] = settings.theta
-        for index, start in enumerate(settings.change_times):
-            if time < start:
-                break
-            target: Sequence[float] = settings.change_theta[index * n : (index + 1) * n]
-            if time < start + settings.change_ramp:
-                share = (time - start) / settings.change_ramp
-                target = [old + share * (new - old) for old, new in zip(theta, target, strict=True)]
-            theta = target
-        return theta
+            roll += settings.noise_roll * next(self._noise)
+            rate += settings.noise_rate * next(self._noise)
+            noise = settings.noise_acceleration * next(self._noise)
+            acceleration = None if acceleration is None else acceleration + noise
+            for name in more:
+                if deviation := self._deviations.get(name):
+                    more[name] += deviation * next(self._more_noise)
+        for name in self._unmeasured:
+            more.pop(name, None)
+        for axis, command in zip(self.axes[1:], applied[1:], strict=True):
+            more[axis.surface] = command
+        self.state = State(stamp, roll, rate, applied[0], acceleration)
+        if more:
+            self.state.more = more

@@ -2,17 +2,22 @@
 
 from itertools import pairwise
 
+from rls_forgetting.aircraft.axes import AXES
 from rls_forgetting.aircraft.terms import TERMS, WING_ROCK
 from rls_forgetting.errors import InputError
-from rls_forgetting.parameters.section import flag, names, number, numbers, whole
+from rls_forgetting.parameters.section import flag, names, number, numbers, text, whole
 from rls_forgetting.parameters.sections.shared import Source, check_terms
+
+# Each is a module of simulation/models.
+MODELS = ("wing_rock",)
 
 
 class PlantSettings(Source):
     """The parameters of `plant_node`."""
 
+    model = text("wing_rock", "The aircraft's dynamics.", choices=MODELS)
     duration = number(100.0, "Seconds to fly; 0 is for ever.", low=0.0)
-    seed = whole(0, "Seed of the noise.", low=0, high=1e15)
+    seed = whole(0, "Seed of the noise and the gusts.", low=0, high=1e15)
     lockstep = flag(False, "Step when the command comes, not by the clock.")
     rate_hz = number(100.0, "States a second.", low=1.0, high=1e5)
     terms = names(WING_ROCK, "The terms of φ, in order.", choices=tuple(TERMS))
@@ -36,10 +41,60 @@ class PlantSettings(Source):
     noise_acceleration = number(
         0.0, "Standard deviation on the measured acceleration.", name="noise.acceleration", low=0.0
     )
+    noise_airspeed = number(
+        0.0, "Standard deviation on the measured airspeed.", name="noise.airspeed", low=0.0
+    )
+    measure_airspeed = flag(True, "Put the airspeed into `state`, where the plant has one.")
+    measure_flow_angles = flag(True, "Put `alpha` and `beta` into `state`, where it has them.")
     measure_acceleration = flag(True, "Put the roll acceleration into `state`.")
     divergence_limit = number(100.0, "A roll or rate beyond this ends the run as lost.", low=1e-9)
+    servo_delay = number(
+        0.0, "Dead time before each servo, in seconds.", name="servo.delay", low=0.0, high=10.0
+    )
+    servo_lag = number(
+        0.0, "Time constant of each servo, in seconds.", name="servo.lag", low=0.0, high=10.0
+    )
+    servo_rate_limit = number(
+        0.0, "A surface's greatest travel a second; 0 is none.", name="servo.rate_limit", low=0.0
+    )
+    gust_rms = number(0.0, "RMS of the rolling gust, in rad/s.", name="gust.rms", low=0.0)
+    gust_time = number(0.3, "Its time constant, in seconds.", name="gust.time", low=1e-3)
+    airspeed_reference = number(
+        0.0,
+        "The airspeed at which θ holds, in m/s; 0 is none.",
+        name="airspeed.reference",
+        low=0.0,
+        high=2000.0,
+    )
+    airspeed_low = number(
+        0.0, "The least airspeed of a sine; 0 is the reference.", name="airspeed.low", low=0.0
+    )
+    airspeed_high = number(
+        0.0, "Its greatest airspeed; 0 is the reference.", name="airspeed.high", low=0.0
+    )
+    airspeed_period = number(
+        30.0, "Its period in seconds. It starts midway, rising.", name="airspeed.period", low=1e-3
+    )
+    damage_time = number(0.0, "Seconds at which the damage comes.", name="damage.time", low=0.0)
+    damage_surfaces = names(
+        ("aileron",),
+        "The surfaces that it strikes.",
+        name="damage.surfaces",
+        choices=tuple(axis.surface for axis in AXES.values()),
+    )
+    damage_share = number(
+        1.0, "The share of its effect that a surface keeps; below 0 reverses.", name="damage.share"
+    )
+    damage_trim = number(0.0, "A deflection added to it, in units of command.", name="damage.trim")
+    damage_stuck = flag(False, "The surface stays where it was.", name="damage.stuck")
+
+    @property
+    def lag(self) -> float:
+        """The whole lag from a command to its surface, in seconds."""
+        return self.servo_delay + self.servo_lag
 
     def complete(self) -> None:
+        self._check_airspeed()
         check_terms(self.terms, theta=self.theta)
         times, needed = self.change_times, len(self.terms)
         if any(later <= earlier for earlier, later in pairwise(times)):
@@ -49,3 +104,11 @@ class PlantSettings(Source):
                 f"change.theta: has {len(self.change_theta)} values; "
                 f"give {needed} for each of the {len(times)} change.times"
             )
+
+    def _check_airspeed(self) -> None:
+        reference = self.airspeed_reference
+        if not reference and (self.airspeed_low or self.airspeed_high):
+            raise InputError("airspeed.reference: is needed with airspeed.low or airspeed.high")
+        low, high = self.airspeed_low or reference, self.airspeed_high or reference
+        if low > high:
+            raise InputError(f"airspeed.low: {low:g} is above airspeed.high, which is {high:g}")

@@ -1,0 +1,28 @@
+"""What a `Plant` asks of an aircraft. The servos, the damage and the sensors are the plant's."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+from rls_forgetting.aircraft.axes import Axis
+
+
+class Model(Protocol):
+    """An aircraft's dynamics. `surfaces` has one deflection for each of `axes`, about the trim."""
+
+    axes: tuple[Axis, ...]
+    longest_step: float
+    """Seconds. The plant divides a longer step."""
+    reference_airspeed: float
+    """The airspeed at which `coefficients` hold, in m/s; 0 if the model has none."""
+
+    def advance(self, time: float, dt: float, surfaces: Sequence[float]) -> None:
+        """Fly from `time` for `dt` seconds. The surfaces are their means over that span."""
+
+    def arrive(self, time: float) -> tuple[float, float, dict[str, float]]:
+        """End a step of the plant. Return roll, roll rate, and the signals of `State.more`."""
+
+    def acceleration(self, surfaces: Sequence[float]) -> float:
+        """Return the roll acceleration now."""
+
+    def coefficients(self, axis: Axis) -> dict[str, float]:
+        """Return the undamaged aircraft's coefficient of each term in this axis's acceleration."""
