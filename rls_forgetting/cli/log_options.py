@@ -3,14 +3,16 @@
 import argparse
 from dataclasses import fields
 
-from rls_forgetting.logs.selection import DERIVE, Selection
+from rls_forgetting.logs.selection import NONE, SIGNALS, Selection
 
 
 def add_log_options(parser: argparse.ArgumentParser) -> None:
     """Add the options of a `Selection`. The command adds the LOG argument itself."""
     group = parser.add_argument_group(
         "signals",
-        "SRC is a column, a topic or topic.field[index]. Signals that are left out are looked for.",
+        "SRC is a column's name or number, a topic, topic.field[index], or a sum such as "
+        "'(RCOU.C1 - RCOU.C2)/1000'. It may end in a unit, as in phi:deg. Signals that are left "
+        f"out are looked for; '{NONE}' does without one.",
     )
     group.add_argument(
         "--time",
@@ -19,14 +21,11 @@ def add_log_options(parser: argparse.ArgumentParser) -> None:
         help="CSV: the time column, as COL:ms, COL:us or COL:ns if it is not in seconds; "
         "bags: 'header' or 'bag' for the recording time",
     )
-    group.add_argument("--roll", default="", metavar="SRC", help="roll angle or attitude")
     group.add_argument(
-        "--rate",
-        default="",
-        metavar="SRC",
-        help=f"body roll rate, or '{DERIVE}' to take it from the attitude",
+        "--sample-rate", type=float, metavar="HZ", help="rows a second, for a table without times"
     )
-    group.add_argument("--aileron", default="", metavar="SRC", help="aileron command")
+    for name, meaning in SIGNALS.items():
+        group.add_argument(f"--{name.replace('_', '-')}", default="", metavar="SRC", help=meaning)
     group.add_argument(
         "--degrees",
         action="store_true",
@@ -48,8 +47,17 @@ def add_log_options(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--start", type=float, metavar="S", help="seconds from the log's start")
     group.add_argument("--end", type=float, metavar="S", help="seconds from the log's start")
+    group.add_argument(
+        "--boot",
+        type=int,
+        metavar="N",
+        help="where the log's clock restarts, read its Nth run (default: the longest)",
+    )
 
 
 def selection_from(args: argparse.Namespace) -> Selection:
-    """The selection that the options of `add_log_options` describe."""
-    return Selection(**{field.name: getattr(args, field.name) for field in fields(Selection)})
+    """The selection that the options of `add_log_options` describe, and `--axis` if it is one."""
+    given = {f.name: getattr(args, f.name) for f in fields(Selection) if hasattr(args, f.name)}
+    if given.get("axis") in (None, "all"):
+        given["axis"] = "roll"
+    return Selection(**given)

@@ -3,10 +3,12 @@
 import math
 import os
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from rls_forgetting.aircraft.axes import AXES
 from rls_forgetting.aircraft.state import LARGEST_SIGNAL
 from rls_forgetting.errors import InputError
 from rls_forgetting.logs import align, attitude, plausibility
@@ -25,7 +27,7 @@ from rls_forgetting.logs.source import (
 )
 from rls_forgetting.logs.stamps import in_order, longest_step, usual_step
 
-__all__ = ["Flight", "Selection", "load_flight"]
+__all__ = ["Flight", "Selection", "load_flight", "load_flights"]
 
 LONGEST_USUAL_STEP = SECOND // 2
 
@@ -50,6 +52,17 @@ class Flight:
     warnings: list[str] = field(default_factory=list)
     origin: int = 0
     topics: dict[str, tuple[str, str, str]] = field(default_factory=dict)
+    more: dict[str, Floats] = field(default_factory=dict)
+    """The aircraft's signals by name: those of `State.more`, and roll, roll_rate and aileron. One
+    that the log lacks is absent, and one that is unknown on some rows is NaN there."""
+    not_flying: dict[str, Mask] = field(default_factory=dict)
+    """The rows that the log's flags mark as "disarmed", "on the ground" or "hovering"."""
+    vehicle: str = ""
+    """One of "plane", "multicopter", "vtol" or "tailsitter", where the log says."""
+    pulses: dict[int, Floats] = field(default_factory=dict)
+    """Servo pulses in µs, by channel number from 1."""
+    axis: str = "roll"
+    """The axis whose angle, body rate and surface are in `roll`, `rate` and `aileron`."""
 
     def __len__(self) -> int:
         return len(self.stamps)
@@ -69,6 +82,21 @@ def load_flight(
     with open_log(path, progress) as log:
         _check(selection)
         return _assemble(log, log.read(selection), selection)
+
+
+def load_flights(
+    path: str | os.PathLike[str],
+    selection: Selection = Selection(),  # noqa: B008 (it is frozen)
+    axes: Iterable[str] = tuple(AXES),
+    progress: bool = False,
+) -> dict[str, Flight | InputError]:
+    """Read a log once for several axes. An axis that it lacks gets the error that says why."""
+    return {
+        axis: load_flight(path, selection, progress)
+        if axis == "roll"
+        else InputError(f"{path}: no {axis} signals found")
+        for axis in axes
+    }
 
 
 def _check(selection: Selection) -> None:

@@ -9,6 +9,7 @@ from rls_forgetting.aircraft.state import SECOND, State
 from rls_forgetting.errors import InputError
 from rls_forgetting.identification.states import states_of
 from rls_forgetting.logs.flight import Flight, Selection, load_flight
+from rls_forgetting.logs.selection import SIGNALS
 from rls_forgetting.nodes.runtime.messages import stamp_of
 from rls_forgetting.nodes.runtime.source import PATIENCE, SourceNode
 from rls_forgetting.nodes.runtime.topics import subscribe
@@ -35,7 +36,7 @@ class ReplayNode(SourceNode):
     def __init__(self, entries: Sequence[Entry]) -> None:
         super().__init__(entries)
         if not self.settings.log:
-            raise InputError("log: is empty; give the bag, ULog, DataFlash or CSV file to play")
+            raise InputError("log: is empty; give the flight log to play")
         self._answered = False
         self._alone = False
         subscribe(self, JointState, "estimate", self._on_estimate)
@@ -97,8 +98,12 @@ class ReplayNode(SourceNode):
 
 def _selection(settings: ReplaySettings) -> Selection:
     return Selection(
-        **{role: settings[f"signals.{role}"] for role in ("time", "roll", "rate", "aileron")},
-        **{name: settings[name] for name in ("degrees", "aileron_offset", "aileron_scale")},
+        **{name: settings[f"signals.{name}"] for name in ("time", *SIGNALS)},
+        degrees=settings.degrees,
+        aileron_offset=settings.aileron_offset,
+        aileron_scale=settings.aileron_scale,
         start=settings.start or None,
         end=settings.end or None,
+        sample_rate=settings.sample_rate or None,
+        boot=settings.boot or None,
     )
