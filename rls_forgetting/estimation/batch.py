@@ -6,6 +6,7 @@ Cholesky factorisation across the block gives every gain, and one banded solve g
 
 import numpy as np
 from scipy.linalg.blas import dtbsv
+from scipy.linalg.lapack import dtbtrs
 
 from rls_forgetting.estimation.matrices import RESOLUTION, Array
 
@@ -29,15 +30,15 @@ def run_block(
 
 def _information(r: Array, columns: Array, mu: float, delta: float) -> Array:
     """Return the lower triangle of every R, as n × n × samples."""
-    from scipy.signal import lfilter  # slow to import, and the nodes never need it
-
     n, count = columns.shape
+    # R − μR₋ = added, as a bidiagonal system: scipy.signal takes most of a second to import.
+    band = np.full((2, count), -mu, order="F")
     matrices = np.empty((n, n, count))
     for i in range(n):
         added = columns[i] * columns[: i + 1]
         added[i] += delta
         added[:, 0] += mu * r[i, : i + 1]
-        matrices[i, : i + 1] = lfilter([1.0], [1.0, -mu], added)
+        matrices[i, : i + 1] = dtbtrs(band, added.T, uplo="L", diag="U", overwrite_b=1)[0].T
     return matrices
 
 

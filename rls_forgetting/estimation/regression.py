@@ -9,7 +9,8 @@ import cmath
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
+from scipy.linalg.blas import ztbsv
 
 from rls_forgetting.estimation.matrices import Array
 
@@ -36,6 +37,25 @@ class LowPass:
         held = np.asarray(signals, dtype=np.complex128)
         self._z = z = held + cmath.exp(POLE_PER_HZ * self.hz * dt) * (self._z - held)
         return z.real + z.imag
+
+    def run(self, signals: Array, dts: Array, restarts: NDArray[np.bool_]) -> Array:
+        """Take a `step` for each row, after a `restart` where marked, and return every output.
+
+        The recursion is forward substitution in a bidiagonal system.
+        """
+        filtered = np.empty(signals.shape, order="F")
+        if not len(dts):
+            return filtered
+        decay = np.exp(POLE_PER_HZ * self.hz * dts)
+        kept = np.where(restarts, 0.0, decay)
+        band = np.zeros((2, len(dts)), dtype=np.complex128, order="F")
+        band[1, :-1] = -kept[1:]
+        for index, signal in enumerate(signals.T):
+            z = (1.0 - decay) * signal
+            z[0] += kept[0] * self._z[index]
+            z = ztbsv(1, band, z, lower=1, diag=1, overwrite_x=1)
+            filtered[:, index], self._z[index] = z.real + z.imag, z[-1]
+        return filtered
 
     def restart(self) -> None:
         """Come to rest, as after a gap in the data."""
