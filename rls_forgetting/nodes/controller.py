@@ -1,6 +1,7 @@
 """`controller_node`: `state`, `estimate` and `reference` in, `aileron_command` out."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64
@@ -26,8 +27,8 @@ class ControllerNode(BaseNode):
     settings: ControllerSettings
     onboard = True
 
-    def __init__(self, entries: Sequence[Entry]) -> None:
-        super().__init__(entries)
+    def __init__(self, entries: Sequence[Entry] = (), **options: Any) -> None:
+        super().__init__(entries, **options)
         self._controller = Controller(self.settings)
         self._received = self._estimates_received = self._answered = self._refused_references = 0
         self._unpaired_states: dict[int, State] = {}

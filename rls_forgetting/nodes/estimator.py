@@ -1,6 +1,7 @@
 """`estimator_node`: `state` in, `estimate` out."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from sensor_msgs.msg import JointState
@@ -26,8 +27,8 @@ class EstimatorNode(BaseNode):
     settings: EstimatorSettings
     onboard = True
 
-    def __init__(self, entries: Sequence[Entry]) -> None:
-        super().__init__(entries)
+    def __init__(self, entries: Sequence[Entry] = (), **options: Any) -> None:
+        super().__init__(entries, **options)
         self._learner = Learner(self.settings)
         saved_estimate.load_if_asked(self._learner, self.settings)
         self._received = 0

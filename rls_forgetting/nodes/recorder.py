@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
 from sensor_msgs.msg import JointState
@@ -28,8 +29,8 @@ class RecorderNode(BaseNode):
     table = RECORDER
     settings: RecorderSettings
 
-    def __init__(self, entries: Sequence[Entry]) -> None:
-        super().__init__(entries)
+    def __init__(self, entries: Sequence[Entry] = (), **options: Any) -> None:
+        super().__init__(entries, **options)
         if not self.settings.directory:
             raise InputError("directory: is empty; give the folder for the bag")
         self._mailboxes = {
@@ -50,7 +51,8 @@ class RecorderNode(BaseNode):
 
     def close(self) -> None:
         try:
-            self._collect()
+            if self.context.ok():
+                self._collect()
         finally:
             self.recording.close()
 

@@ -35,8 +35,8 @@ class VehicleNode(BaseNode):
     settings: VehicleSettings
     onboard = True
 
-    def __init__(self, entries: Sequence[Entry]) -> None:
-        super().__init__(entries)
+    def __init__(self, entries: Sequence[Entry] = (), **options: Any) -> None:
+        super().__init__(entries, **options)
         settings = self.settings
         self._vehicle = Vehicle(settings)
         self._attitudes = self._ailerons = self._published = 0

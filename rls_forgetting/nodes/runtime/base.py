@@ -1,7 +1,8 @@
 """What every node of the package has: parameters, a health report and a way to end."""
 
 from collections.abc import Callable, Sequence
-from typing import ClassVar
+from functools import cache
+from typing import Any, ClassVar
 
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.clock import Clock, ClockType
@@ -14,17 +15,24 @@ from rls_forgetting.parameters.file import Entry
 
 
 class BaseNode(ConfiguredNode):
-    """Lives as `start`, callbacks until `done` or a signal, then `close`."""
+    """Lives as `start`, callbacks until `done` or a signal, then `close`.
+
+    In any executor `start` is the first callback, and `destroy_node` calls `close`. Each of the
+    two runs once, whoever else calls it.
+    """
 
     onboard: ClassVar[bool] = False
     """It serves a vehicle, so an exception in a callback is reported and does not end it."""
 
-    def __init__(self, entries: Sequence[Entry]) -> None:
-        super().__init__(entries)
+    def __init__(self, entries: Sequence[Entry] = (), **options: Any) -> None:
+        super().__init__(entries, **options)
+        self.start = cache(self.start)  # type: ignore[method-assign]
+        self.close = cache(self.close)  # type: ignore[method-assign]
         self.done = False
         self.health = Health(self.get_fully_qualified_name(), self.get_logger())
         self._steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._diagnostics = advertise(self, DiagnosticArray, "/diagnostics")
+        self._starter = self.every(1e-6, self._start_once)
         self.every(1.0, self._publish_health)
 
     def start(self) -> None:
@@ -36,9 +44,20 @@ class BaseNode(ConfiguredNode):
     def close(self) -> None:
         """Finish off, however the run ended."""
 
+    def destroy_node(self) -> None:
+        """Close the node, and free what it holds."""
+        try:
+            self.close()
+        finally:
+            super().destroy_node()
+
     def every(self, seconds: float, callback: Callable[[], None]) -> Timer:
         """Return a timer that neither simulated time nor a step of the wall clock can hold up."""
         return self.create_timer(seconds, callback, clock=self._steady)
+
+    def _start_once(self) -> None:
+        self._starter.cancel()
+        self.start()
 
     def _publish_health(self) -> None:
         self.report(self.health)

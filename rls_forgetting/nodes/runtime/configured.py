@@ -1,7 +1,7 @@
 """A node whose ROS parameters come from one table, and always show the values in use."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import Any
 
 from rcl_interfaces.msg import (
     FloatingPointRange,
@@ -13,9 +13,11 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter as RosParameter
 
 from rls_forgetting.errors import InputError
+from rls_forgetting.nodes.runtime.arguments import THIS_NODE
 from rls_forgetting.parameters.config import applies, select
 from rls_forgetting.parameters.file import Entry
 from rls_forgetting.parameters.spec import Parameter, Settings, Table
+from rls_forgetting.parameters.tables import AXIS_TABLES
 
 _TYPES = {
     "bool": RosParameter.Type.BOOL,
@@ -29,12 +31,36 @@ _SIM_TIME = Parameter("use_sim_time", "bool", False, "rclpy's own.")
 
 
 class ConfiguredNode(Node):
-    """Holds `settings`. A change is checked whole by `check`, and only then goes to `configure`."""
+    """Holds `settings`. A change is checked whole by `check`, and only then goes to `configure`.
 
-    table: ClassVar[Table]
+    The options are those of any rclpy node: `node_name`, `namespace`, `parameter_overrides`,
+    `cli_args`, `context`, … A later source of values wins: the arguments of `rclpy.init`,
+    `cli_args`, `entries`, `parameter_overrides`.
+    """
 
-    def __init__(self, entries: Sequence[Entry]) -> None:
-        super().__init__(self.table.node)
+    table: Table
+    _parameter_overrides: dict[str, RosParameter]
+
+    def __init__(self, entries: Sequence[Entry] = (), **options: Any) -> None:
+        self._configured = False
+        overrides = list(options.pop("parameter_overrides", None) or ())
+        super().__init__(options.pop("node_name", self.table.node), **options)
+        if (name := self.get_name()) in AXIS_TABLES and name.endswith(self.table.node):
+            self.table = AXIS_TABLES[name]
+        try:
+            self._declare([*self._from_rcl(), *entries, *map(_entry, overrides)])
+        except InputError:
+            Node.destroy_node(self)
+            raise
+        self._configured = True
+
+    def _from_rcl(self) -> list[Entry]:
+        """Take over what rcl parsed, so that rclpy does not hold it to a type of its own guess."""
+        parsed, self._parameter_overrides = self._parameter_overrides, {}
+        # rcl does not say whether a value was addressed to this node or to all.
+        return [_entry(p)._replace(node="/**", origin="--ros-args") for p in parsed.values()]
+
+    def _declare(self, entries: Sequence[Entry]) -> None:
         full_name = self.get_fully_qualified_name()
         entries = [entry._replace(node=entry.node or full_name) for entry in entries]
         self._given = select(entries, self.table, full_name)
@@ -47,7 +73,8 @@ class ConfiguredNode(Node):
             self.set_descriptor(name, _descriptor(parameter, read_only=not parameter.live))
         for entry in entries:
             if entry.name == _SIM_TIME.name and applies(entry.node, full_name):
-                self.set_parameters([_as_ros(_SIM_TIME, _SIM_TIME.parse(entry.value))])
+                value = _as_ros(_SIM_TIME, _SIM_TIME.parse(entry.value))
+                super().set_parameters_atomically([value])
 
     def check(self, settings: Settings) -> None:
         """Raise InputError for a change that the table allows but this node cannot take."""
@@ -64,6 +91,8 @@ class ConfiguredNode(Node):
 
         rclpy's own callbacks come after its type check, too late to accept 1 for 1.0.
         """
+        if not self._configured:  # rclpy is declaring its own
+            return super().set_parameters_atomically(parameter_list)
         foreign = [
             asked
             for asked in parameter_list
@@ -98,6 +127,10 @@ class ConfiguredNode(Node):
         if asked.value is None:
             raise InputError(f"{asked.name}: cannot be unset; give a value")
         return parameter.parse(asked.value)
+
+
+def _entry(parameter: RosParameter) -> Entry:
+    return Entry(THIS_NODE, parameter.name, parameter.value, "parameter_overrides")
 
 
 def _as_ros(parameter: Parameter, value: Any) -> RosParameter:

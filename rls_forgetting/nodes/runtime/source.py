@@ -7,6 +7,7 @@ was. So a state that is waited on is sent again until its answer comes; listener
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import Any
 
 from rclpy.duration import Duration
 from sensor_msgs.msg import JointState
@@ -34,8 +35,8 @@ class SourceNode(BaseNode, ABC):
     settings: Source
     state: State
 
-    def __init__(self, entries: Sequence[Entry]) -> None:
-        super().__init__(entries)
+    def __init__(self, entries: Sequence[Entry] = (), **options: Any) -> None:
+        super().__init__(entries, **options)
         self.index = 0
         """How many states came before this one."""
         self.ending = False
@@ -82,6 +83,7 @@ class SourceNode(BaseNode, ABC):
             self._wake_at(self._sent + RESEND)
         elif self.ending:
             self.done = True
+            self._alarm.cancel()
             if self.failure:
                 raise self.failure
         else:
@@ -94,7 +96,7 @@ class SourceNode(BaseNode, ABC):
             health.warn(f"waiting for an answer on {self.resolve_topic_name(self._awaiting)}")
 
     def close(self) -> None:
-        if self.done:
+        if self.done and self.context.ok():
             self._states.wait_for_all_acked(Duration(seconds=0.5))
 
     def _pace(self, now: float) -> None:

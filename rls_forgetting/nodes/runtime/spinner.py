@@ -1,4 +1,4 @@
-"""Runs one node's callbacks, at a fraction of the cost of rclpy's executor.
+"""Runs nodes' callbacks, at a fraction of the cost of rclpy's executor.
 
 That executor builds a wait set twice and a coroutine once for every message, which takes many
 times longer than the estimator does. Here one wait set is kept, and messages and timers go
@@ -13,13 +13,15 @@ FOREVER = -1
 
 
 class Spinner:
-    """Serves the subscriptions, timers and services that the node has by now."""
+    """Serves the subscriptions, timers and services of some nodes, from one thread."""
 
-    def __init__(self, node: Node) -> None:
-        self._node = node
+    def __init__(self, node: Node, *others: Node) -> None:
+        self.serving = node
+        """The node whose callback ran last."""
         self._guard = node.create_guard_condition(lambda: None)
-        self._executor = SingleThreadedExecutor()
-        self._executor.add_node(node)
+        self._executors = {each: _Executor(context=node.context) for each in (node, *others)}
+        for each, executor in self._executors.items():
+            executor.add_node(each)
         self._survey()
 
     def wake(self) -> None:
@@ -28,40 +30,65 @@ class Spinner:
 
     def spin_once(self) -> None:
         """Wait until something is ready, and give each thing that is one turn."""
+        if any(executor.changed for executor in self._executors.values()):
+            self._survey()
         wait_set = self._wait_set
         wait_set.clear_entities()
         for add, handle in self._waited_on:
             add(handle)
         wait_set.wait(FOREVER)
 
-        for index, subscription in enumerate(self._subscriptions):
-            if wait_set.is_ready("subscription", index) and (
-                taken := subscription.handle.take_message(subscription.msg_type, False)
-            ):
-                subscription.callback(taken[0])
-        for timer in self._timers:
-            if timer.handle.is_timer_ready():
+        ready = wait_set.get_ready_entities("subscription")
+        for pointer, node, subscription in self._subscriptions:
+            if pointer in ready and not self._executors[node].changed:  # it may be gone
+                self.serving = node
+                if taken := subscription.handle.take_message(subscription.msg_type, False):
+                    subscription.callback(taken[0])
+        ready = wait_set.get_ready_entities("timer")
+        for pointer, node, timer in self._timers if ready else ():
+            if pointer in ready and timer.handle.is_timer_ready():
+                self.serving = node
                 timer.handle.call_timer()
                 timer.callback()
-        if wait_set.get_ready_entities("service"):
-            self._executor.spin_once(timeout_sec=0.0)
-            self._survey()  # setting use_sim_time adds or removes a subscription
+        ready = wait_set.get_ready_entities("service")
+        for node in {self._services[pointer] for pointer in ready}:
+            self.serving = node
+            self._executors[node].spin_once(timeout_sec=0.0)
 
     def close(self) -> None:
-        """Let go of the node."""
-        self._executor.shutdown()
+        """Let go of the nodes."""
+        for executor in self._executors.values():
+            executor.shutdown()
         del self._waited_on, self._wait_set
 
     def _survey(self) -> None:
-        node = self._node
-        self._subscriptions = [s for s in node.subscriptions if s.callback_group.can_execute(s)]
-        self._timers, services = list(node.timers), list(node.services)
-        self._wait_set = wait_set = rclpy_implementation.WaitSet(
-            len(self._subscriptions), 1, len(self._timers), 0, len(services), 0, node.context.handle
-        )
+        nodes = self._executors
+        for executor in nodes.values():
+            executor.changed = False
+        self._subscriptions = [
+            (each.handle.pointer, node, each)
+            for node in nodes
+            for each in node.subscriptions
+            if each.callback_group.can_execute(each)
+        ]
+        self._timers = [(each.handle.pointer, node, each) for node in nodes for each in node.timers]
+        services = [(node, each) for node in nodes for each in node.services]
+        self._services = {each.handle.pointer: node for node, each in services}
+        sizes = (len(self._subscriptions), 1, len(self._timers), 0, len(services), 0)
+        context = self.serving.context.handle
+        self._wait_set = wait_set = rclpy_implementation.WaitSet(*sizes, context)
         self._waited_on = [
-            *((wait_set.add_subscription, each.handle) for each in self._subscriptions),
-            *((wait_set.add_timer, each.handle) for each in self._timers),
-            *((wait_set.add_service, each.handle) for each in services),
+            *((wait_set.add_subscription, each.handle) for *_, each in self._subscriptions),
+            *((wait_set.add_timer, each.handle) for *_, each in self._timers),
+            *((wait_set.add_service, each.handle) for _, each in services),
             (wait_set.add_guard_condition, self._guard.handle),
         ]
+
+
+class _Executor(SingleThreadedExecutor):
+    """A node wakes its executor when it gains or loses a subscription, a timer or a service."""
+
+    changed = False
+
+    def wake(self) -> None:
+        self.changed = True

@@ -3,6 +3,7 @@
 A best-effort subscription matches every publisher, and a reliable publisher every subscription.
 """
 
+from collections import deque
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -43,11 +44,20 @@ class Mailbox:
     """
 
     def __init__(self, node: Node, kind: type, topic: str, **options: Any) -> None:
+        # An executor that knows no callback groups delivers the messages all the same.
+        self._delivered: deque[Any] = deque(maxlen=options.get("depth", DEPTH))
         self.subscription = subscribe(
-            node, kind, topic, lambda message: None, callback_group=_NeverWaited(), **options
+            node,
+            kind,
+            topic,
+            lambda message: self._delivered.append(message),
+            callback_group=_NeverWaited(),
+            **options,
         )
 
     def __iter__(self) -> Iterator[Any]:
+        while self._delivered:
+            yield self._delivered.popleft()
         subscription = self.subscription
         with subscription.handle:
             while taken := subscription.handle.take_message(
