@@ -15,11 +15,13 @@ from rls_forgetting.parameters.sections.plant import PlantSettings
 class Actuator:
     """One surface and its servo, moved in steps of `dt` seconds."""
 
-    def __init__(self, settings: PlantSettings, surface: str, dt: float) -> None:
+    def __init__(
+        self, settings: PlantSettings, surface: str, dt: float, late_steps: int = 0
+    ) -> None:
         self._dt = dt
         self._lag = settings.servo_lag
         self._speed = settings.servo_rate_limit
-        steps = round(settings.servo_delay / dt, 9)
+        steps = max(round(settings.servo_delay / dt, 9) - late_steps, 0.0)
         self._late = (steps - int(steps)) * dt
         self._waiting = deque([0.0] * int(steps))
         self._target = self._position = 0.0

@@ -12,6 +12,8 @@ class Model(Protocol):
     axes: tuple[Axis, ...]
     longest_step: float
     """Seconds. The plant divides a longer step."""
+    late_steps: int
+    """The steps by which it answers a surface late. They count toward the dead time."""
     reference_airspeed: float
     """The airspeed at which `coefficients` hold, in m/s; 0 if the model has none."""
 

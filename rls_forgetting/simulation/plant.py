@@ -5,12 +5,15 @@ import math
 
 from rls_forgetting.aircraft.axes import ROLL, Axis
 from rls_forgetting.aircraft.state import SECOND, State
-from rls_forgetting.errors import RunError
+from rls_forgetting.errors import InputError, RunError
 from rls_forgetting.parameters.sections.plant import PlantSettings
 from rls_forgetting.parameters.spec import Settings
 from rls_forgetting.simulation.actuator import Actuator
 from rls_forgetting.simulation.model import Model
 from rls_forgetting.simulation.noise import normals
+
+# Metres of height at which a flight ends. No model here is meant to land.
+_GROUND = 10.0
 
 
 class Diverged(RunError):
@@ -28,11 +31,15 @@ class Plant:
         module = importlib.import_module(f"rls_forgetting.simulation.models.{settings.model}")
         self.model: Model = module.build(settings)
         self.axes = self.model.axes
+        for surface in set(settings.damage_surfaces) - {axis.surface for axis in self.axes}:
+            raise InputError(f"plant.damage.surfaces: the {settings.model} model has no {surface}")
         self.step_ns = round(SECOND / settings.rate_hz)
         self._last_stamp: int = round(settings.duration * SECOND)
         self._parts = max(math.ceil(self.step_ns / SECOND / self.model.longest_step - 1e-6), 1)
         self._dt = self.step_ns / SECOND / self._parts
-        self._actuators = [Actuator(settings, axis.surface, self._dt) for axis in self.axes]
+        self._actuators = [
+            Actuator(settings, axis.surface, self._dt, self.model.late_steps) for axis in self.axes
+        ]
         self._damage_time = settings.damage_time
         self._noise = normals(settings.seed)
         self._more_noise = normals([settings.seed, 2])
@@ -86,9 +93,9 @@ class Plant:
                 f"{rate:.3g}, against plant.divergence_limit = {bound:g}. Check "
                 "controller.adaptive, the gains, the aileron limits and the law"
             )
-        if more.get("airborne") == 0.0:
+        if not more.get("height", math.inf) > _GROUND:
             raise Diverged(
-                f"the plant hit the ground at t = {stamp / SECOND:.2f} s. Check the pitch "
+                f"the plant reached the ground at t = {stamp / SECOND:.2f} s. Check the pitch "
                 "controller and its reference, or raise plant.altitude"
             )
         self._measure(stamp, applied, roll, rate, more)

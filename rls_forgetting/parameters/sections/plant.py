@@ -1,5 +1,7 @@
 """The plant's settings."""
 
+import math
+import warnings
 from itertools import pairwise
 
 from rls_forgetting.aircraft.axes import AXES
@@ -8,14 +10,22 @@ from rls_forgetting.errors import InputError
 from rls_forgetting.parameters.section import flag, names, number, numbers, text, whole
 from rls_forgetting.parameters.sections.shared import Source, check_terms
 
-# Each is a module of simulation/models.
-MODELS = ("wing_rock",)
+# Each is a module of simulation/models, with the beginnings of the settings that it alone reads.
+MODELS = {
+    "wing_rock": ("terms", "theta", "effectiveness", "initial.", "change.", "gust."),
+    "jsbsim": ("aircraft", "altitude", "turbulence"),
+}
 
 
 class PlantSettings(Source):
     """The parameters of `plant_node`."""
 
-    model = text("wing_rock", "The aircraft's dynamics.", choices=MODELS)
+    model = text("wing_rock", "The aircraft's dynamics.", choices=tuple(MODELS))
+    aircraft = text("c172p", "Under `jsbsim`: one of its aircraft, or the path of an XML file.")
+    altitude = number(1200.0, "Under `jsbsim`: metres at the start.", low=50.0, high=25e3)
+    turbulence = whole(
+        0, "Under `jsbsim`: MIL-F-8785C's severity; 0 is calm, 3 light, 6 severe.", low=0, high=7
+    )
     duration = number(100.0, "Seconds to fly; 0 is for ever.", low=0.0)
     seed = whole(0, "Seed of the noise and the gusts.", low=0, high=1e15)
     lockstep = flag(False, "Step when the command comes, not by the clock.")
@@ -25,7 +35,7 @@ class PlantSettings(Source):
         (0.8, 0.2314, 0.6918, -0.6245, 0.0095, 0.0214), "The true θ at the start, one value a term."
     )
     effectiveness = number(1.0, "L, unless `aileron` is among the terms.")
-    aileron_limit = number(1e9, "The surface's travel each way.", low=0.0)
+    aileron_limit = number(1e9, "Each surface's travel each way.", low=0.0)
     initial_roll = number(1.2, "Roll at the start.", name="initial.roll")
     initial_rate = number(1.0, "Roll rate at the start.", name="initial.rate")
     change_times = numbers((), "Seconds at which θ changes.", name="change.times", low=0.0)
@@ -36,8 +46,8 @@ class PlantSettings(Source):
         0.0, "Seconds each change takes; 0 is a jump.", name="change.ramp", low=0.0
     )
     noise_start = number(0.0, "Seconds at which the noise begins.", name="noise.start", low=0.0)
-    noise_roll = number(0.0, "Standard deviation on the measured roll.", name="noise.roll", low=0.0)
-    noise_rate = number(0.0, "Standard deviation on the measured rate.", name="noise.rate", low=0.0)
+    noise_roll = number(0.0, "Standard deviation on each angle.", name="noise.roll", low=0.0)
+    noise_rate = number(0.0, "Standard deviation on each rate.", name="noise.rate", low=0.0)
     noise_acceleration = number(
         0.0, "Standard deviation on the measured acceleration.", name="noise.acceleration", low=0.0
     )
@@ -61,7 +71,7 @@ class PlantSettings(Source):
     gust_time = number(0.3, "Its time constant, in seconds.", name="gust.time", low=1e-3)
     airspeed_reference = number(
         0.0,
-        "The airspeed at which θ holds, in m/s; 0 is none.",
+        "The airspeed at which θ holds, in m/s. 0 is none, or under `jsbsim` one that trims.",
         name="airspeed.reference",
         low=0.0,
         high=2000.0,
@@ -93,7 +103,14 @@ class PlantSettings(Source):
         """The whole lag from a command to its surface, in seconds."""
         return self.servo_delay + self.servo_lag
 
+    def airspeed_at(self, time: float, reference: float) -> float:
+        """Return the airspeed that the scenario asks for at this time."""
+        low, high = self.airspeed_low or reference, self.airspeed_high or reference
+        swing = math.sin(math.tau * time / self.airspeed_period)
+        return 0.5 * (low + high) + 0.5 * (high - low) * swing
+
     def complete(self) -> None:
+        self._warn_of_unread()
         self._check_airspeed()
         check_terms(self.terms, theta=self.theta)
         times, needed = self.change_times, len(self.terms)
@@ -103,6 +120,14 @@ class PlantSettings(Source):
             raise InputError(
                 f"change.theta: has {len(self.change_theta)} values; "
                 f"give {needed} for each of the {len(times)} change.times"
+            )
+
+    def _warn_of_unread(self) -> None:
+        others = tuple(start for name in MODELS if name != self.model for start in MODELS[name])
+        changed = (name for name, each in self.declared.items() if self[name] != each.default)
+        if unread := [name for name in changed if name.startswith(others)]:
+            warnings.warn(
+                f"plant.model is {self.model}, which ignores {', '.join(unread)}", stacklevel=1
             )
 
     def _check_airspeed(self) -> None:

@@ -23,6 +23,7 @@ class WingRock:
     """The roll axis alone."""
 
     axes: tuple[Axis, ...] = (ROLL,)
+    late_steps = 0
 
     def __init__(self, settings: PlantSettings) -> None:
         self._settings = settings
@@ -79,11 +80,7 @@ class WingRock:
         return v * v * (dynamics + self._effect * aileron)
 
     def _airspeed_at(self, time: float) -> float:
-        settings = self._settings
-        low = settings.airspeed_low or self.reference_airspeed
-        high = settings.airspeed_high or self.reference_airspeed
-        swing = math.sin(math.tau * time / settings.airspeed_period)
-        return 0.5 * (low + high) + 0.5 * (high - low) * swing
+        return self._settings.airspeed_at(time, self.reference_airspeed)
 
     def _theta_at(self, time: float) -> Sequence[float]:
         settings, n = self._settings, len(self._terms)
