@@ -1,4 +1,4 @@
-"""`rls-forgetting loop`: the closed loop through the three nodes over DDS, with a bag."""
+"""`rls-forgetting loop`: the closed loop through the nodes over DDS, with a bag."""
 
 import argparse
 import itertools
@@ -33,11 +33,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Fly, and write the results."""
     lockstep = not args.real_time
-    overrides = [f"plant.lockstep={lockstep}", f"controller.lockstep={lockstep}", *args.set]
+    controllers = [axis.own("controller") for axis in load_config(args.config, args.set).axes]
+    overrides = [*(f"{node}.lockstep={lockstep}" for node in ("plant", *controllers)), *args.set]
     overrides += ["plant.wait_for_recorder=true", "plant.wait_for_estimator=1e9"]
     config = load_config(args.config, overrides)
     check_loop(config)
-    load_if_asked(Learner(config.estimator), config.estimator)  # refuse before any node starts
+    for settings in map(config.estimator_of, config.axes):  # refuse before any node starts
+        load_if_asked(Learner(settings), settings)
     namespace = args.namespace.strip("/")
     if namespace and not re.fullmatch(r"[A-Za-z_]\w*(/[A-Za-z_]\w*)*", namespace, re.ASCII):
         raise InputError(f"--namespace {args.namespace}: use letters, digits and _, as in left_1")
@@ -55,7 +57,7 @@ def run(args: argparse.Namespace) -> int:
         parameters = Path(stack.enter_context(TemporaryDirectory())) / "parameters.yaml"
         write_parameters(parameters, load_given(args.config, overrides))
         print(
-            f"Starting the plant, estimator and controller on ROS_DOMAIN_ID="
+            f"Starting the nodes on ROS_DOMAIN_ID="
             f"{os.environ['ROS_DOMAIN_ID']}, recording to {bag}",
             file=sys.stderr,
         )

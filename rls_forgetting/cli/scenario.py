@@ -5,14 +5,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-import numpy as np
-
 from rls_forgetting.cli.config_options import add_config_options
 from rls_forgetting.cli.figures.run import draw_run
 from rls_forgetting.errors import RunError
 from rls_forgetting.parameters.config import Config, Scenario
 from rls_forgetting.progress import progress_bar
-from rls_forgetting.simulation.run import Run
+from rls_forgetting.simulation.run import Run, rms
 
 
 def add_scenario_options(parser: argparse.ArgumentParser, out: str) -> None:
@@ -42,22 +40,34 @@ def flight_progress(config: Config) -> Iterator[Callable[[float], None]]:
 
 
 def report(run: Run, config: Config, out: Path, **more_files: Path) -> None:
-    """Write run.csv and the figure, print a summary, and raise RunError if the run failed."""
+    """Write run.csv and the figure, print a summary, and raise RunError if anything failed."""
     config = Scenario(config)
     files = {"figure": out / "run.png", "data": out / "run.csv", **more_files}
     run.write_csv(files["data"])
     estimator = config.estimator
     law = f"{estimator.law} (mu {estimator.mu:g}, delta {estimator.delta:g})"
-    tracking = run.tracking_error(config.controller)
-    draw_run(run, run.roll - tracking, law, files["figure"])
+    runs = run.by_axis.values()
+    wanted = [each.roll - each.tracking_error(config.controller_of(each.axis)) for each in runs]
+    draw_run(run, wanted[0], law, files["figure"], wanted[1:])
 
     print(f"Flew {run.time[-1]:g} s with {law}: {len(run.time)} states.")
+    for each in runs:
+        if run.further:
+            print(f"{each.axis.name.capitalize()}:")
+        _summarise(each, config)
+    for name, path in files.items():
+        print(f"{name.capitalize() + ':':<8}{path}")
+    if problems := run.problems():
+        raise RunError("; ".join(problems))
+
+
+def _summarise(run: Run, config: Scenario) -> None:
     print(f"  {'term':<15}{'estimate':>12}{'true':>12}")
     for term, estimate, true in zip(run.terms, run.theta[-1], run.true[-1], strict=True):
         print(f"  {term:<15}{estimate:>12.4g}{true:>12.4g}")
     print(f"RMSE of the estimate at the end: {run.rmse()[-1]:.3g}")
-    print(f"RMS tracking error: {np.sqrt(np.mean(tracking**2)):.3g}")
-    for name, path in files.items():
-        print(f"{name.capitalize() + ':':<8}{path}")
-    if run.failure:
-        raise RunError(run.failure)
+    if run.axis.holds_angle:
+        late = f", behind the plant's lag of {run.lag:g} s" if run.lag else ""
+        print(f"RMS tracking error{late}: {run.tracking(config.controller_of(run.axis)):.3g}")
+    else:
+        print(f"RMS {run.axis.name} rate, turns included: {rms(run.rate):.3g}")

@@ -1,9 +1,12 @@
-"""`plant_node`: `aileron_command` in, `state` and `true_parameters` out."""
+"""`plant_node`: each surface's command in, `state` and each axis's `true_parameters` out."""
 
 from collections.abc import Sequence
+from functools import partial
+from typing import Any
 
 from sensor_msgs.msg import JointState
 
+from rls_forgetting.aircraft.axes import AXES, ROLL, Axis
 from rls_forgetting.aircraft.state import SECOND, usable
 from rls_forgetting.nodes.runtime.health import Health
 from rls_forgetting.nodes.runtime.messages import stamp_of, write_values
@@ -15,33 +18,52 @@ from rls_forgetting.parameters.tables import PLANT
 from rls_forgetting.simulation.plant import Diverged, Plant
 
 
+class _Surface:
+    """What has come for one axis, and the topics of that axis."""
+
+    def __init__(self, node: "PlantNode", axis: Axis, terms: Sequence[str]) -> None:
+        self.axis = axis
+        self.command = 0.0
+        self.answered: int | None = None
+        self.received = self.refused = self.late = 0
+        self.estimated = False
+        self.terms = terms
+        self.truth = JointState(name=list(terms))
+        self.truths = advertise(node, JointState, axis.own("true_parameters"))
+        self.commands = subscribe(node, JointState, axis.command, partial(node._on_command, self))
+        self.estimates = Mailbox(node, JointState, axis.own("estimate"), depth=1)
+
+
 class PlantNode(SourceNode):
-    """Flies from the first command on: by the clock, or in lockstep with the commands."""
+    """Flies from the first commands on: by the clock, or in lockstep with the commands."""
 
     table = PLANT
     settings: PlantSettings
 
-    def __init__(self, entries: Sequence[Entry]) -> None:
-        super().__init__(entries)
-        self._plant = Plant(self.settings)
-        self.state = self._plant.state
-        self._aileron = 0.0
-        self._answered: int | None = None
-        self._received = self._refused = self._late = 0
-        self._estimated = False
-        self._truth = JointState(name=list(self._plant.terms))
-        self._truths = advertise(self, JointState, "true_parameters")
-        self._commands = subscribe(self, JointState, "aileron_command", self._on_command)
-        self._estimates = Mailbox(self, JointState, "estimate", depth=1)
+    def __init__(self, entries: Sequence[Entry] = (), **options: Any) -> None:
+        super().__init__(entries, **options)
+        self._plant = plant = Plant(self.settings)
+        self.state = plant.state
+        flown = [AXES[name] for name in self.settings.axes] or _with_sections(entries)
+        plant.require(flown)
+        self._surfaces = [
+            _Surface(self, axis, plant.terms if axis is ROLL else list(plant.truth(axis)))
+            for axis in plant.axes
+        ]
+        self._awaited = [surface for surface in self._surfaces if surface.axis in flown]
 
     def unanswered(self, waited: float) -> str:
-        lockstep = self.settings.lockstep
+        lockstep, stamp = self.settings.lockstep, self.state.stamp
         if self.index == 0 and not lockstep and waited < self.settings.wait_for_estimator:
-            self._estimated |= any(stamp_of(heard) == self.state.stamp for heard in self._estimates)
-            if not self._estimated:
-                return "estimate"
-        awaited = lockstep or self.index == 0 or self.ending
-        return "aileron_command" if awaited and self._answered != self.state.stamp else ""
+            for surface in self._awaited:
+                surface.estimated |= any(stamp_of(heard) == stamp for heard in surface.estimates)
+                if not surface.estimated:
+                    return surface.axis.own("estimate")
+        if lockstep or self.index == 0 or self.ending:
+            for surface in self._awaited:
+                if surface.answered != stamp:
+                    return surface.axis.command
+        return ""
 
     def interval(self) -> float:
         return 0.0 if self.settings.lockstep else self._plant.step_ns / SECOND
@@ -52,9 +74,10 @@ class PlantNode(SourceNode):
         if self._plant.finished:
             self.get_logger().info(f"flew {self.state.stamp / SECOND:g} s")
             return False
-        self._late += self._answered != self.state.stamp
+        for surface in self._awaited:
+            surface.late += surface.answered != self.state.stamp
         try:
-            self._plant.step(self._aileron)
+            self._plant.step(*[surface.command for surface in self._surfaces])
         except Diverged as error:
             self.failure = error
             return False
@@ -62,25 +85,39 @@ class PlantNode(SourceNode):
         return True
 
     def send(self) -> None:
-        if self._truths.get_subscription_count():
-            self._truths.publish(write_values(self._truth, self.state.stamp, self._plant.theta))
+        for surface in self._surfaces:
+            if surface.truths.get_subscription_count():
+                truth = self._plant.truth(surface.axis)
+                values = [truth[term] for term in surface.terms]
+                surface.truths.publish(write_values(surface.truth, self.state.stamp, values))
         super().send()
 
     def report(self, health: Health) -> None:
         super().report(health)
-        topic = self._commands.topic_name
-        health.stream("commands", self._received, topic, "holding the aileron")
-        health.count("late_commands", self._late)
-        if health.count("refused_commands", self._refused):
-            health.warn(f"a command on {topic} needs the name aileron and a finite position")
+        for surface in self._awaited:
+            own, name, topic = surface.axis.own, surface.axis.surface, surface.commands.topic_name
+            health.stream(own("commands"), surface.received, topic, f"holding the {name}")
+            health.count(own("late_commands"), surface.late)
+            if health.count(own("refused_commands"), surface.refused):
+                health.warn(f"a command on {topic} needs the name {name} and a finite position")
 
-    def _on_command(self, message: JointState) -> None:
-        self._received += 1
-        aileron = dict(zip(message.name, message.position, strict=False)).get("aileron")
+    def _on_command(self, surface: _Surface, message: JointState) -> None:
+        surface.received += 1
+        command = dict(zip(message.name, message.position, strict=False)).get(surface.axis.surface)
         stamp = stamp_of(message)
-        if aileron is None or not usable(aileron):
-            self._refused += 1
+        if command is None or not usable(command):
+            surface.refused += 1
         elif stamp == self.state.stamp or not self.settings.lockstep:
-            self._aileron, self._answered = aileron, stamp
+            surface.command, surface.answered = command, stamp
             if self.settings.lockstep:
                 self.poll()
+
+
+def _with_sections(entries: Sequence[Entry]) -> list[Axis]:
+    """Return roll, and each axis whose estimator or controller the parameter files name."""
+    named = {entry.node.rsplit("/", 1)[-1] for entry in entries}
+    return [
+        axis
+        for axis in AXES.values()
+        if axis is ROLL or named & {axis.own("estimator"), axis.own("controller")}
+    ]

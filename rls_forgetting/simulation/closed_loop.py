@@ -1,15 +1,19 @@
-"""Plant, learner and controller in one process: what the three nodes do in lockstep."""
+"""Plant, learners and controllers in one process: what the nodes do in lockstep."""
 
 from collections.abc import Callable
 
-from rls_forgetting.aircraft.state import SECOND, State
+from rls_forgetting.aircraft.axes import Axis
+from rls_forgetting.aircraft.state import State
 from rls_forgetting.control.controller import Controller
 from rls_forgetting.errors import InputError
 from rls_forgetting.learning.learner import Learner
 from rls_forgetting.learning.saved_estimate import load_if_asked, save_if_asked
 from rls_forgetting.parameters.config import Config, Scenario
 from rls_forgetting.simulation.plant import Diverged, Plant
-from rls_forgetting.simulation.run import Run
+from rls_forgetting.simulation.run import Logbook, Run
+
+Guide = Callable[[Plant, Axis, Controller], None]
+"""Called before each command, to give a controller a reference or new settings."""
 
 
 def check_loop(config: Config) -> None:
@@ -17,15 +21,26 @@ def check_loop(config: Config) -> None:
     config = Scenario(config)
     if not config.plant.duration:
         raise InputError("plant.duration: 0 never ends; give the seconds to fly")
-    if config.estimator.measurement == "acceleration" and not config.plant.measure_acceleration:
-        raise InputError(
-            "estimator.measurement is acceleration, but the plant measures none; "
-            "set estimator.measurement to rate"
-        )
+    Plant(config.plant).require(config.axes)
+    for axis in config.axes:
+        estimator, name = config.estimator_of(axis), axis.own("estimator")
+        for node in (name, axis.own("controller")):
+            if (given := config[node].get("axis", axis.name)) != axis.name:
+                raise InputError(f"{node}.axis: must be {axis.name} in a scenario, not {given}")
+        measured = config.plant.measure_acceleration and axis.name == "roll"
+        if estimator.measurement == "acceleration" and not measured:
+            raise InputError(
+                f"{name}.measurement is acceleration, but the plant measures none; "
+                f"set {name}.measurement to rate"
+            )
 
 
-def fly(config: Config, on_state: Callable[[State], None] | None = None) -> Run:
+def fly(
+    config: Config, on_state: Callable[[State], None] | None = None, guide: Guide | None = None
+) -> Run:
     """Fly the scenario. A plant that diverges ends the run early, with its `failure` set.
+
+    A controller that gives up sets its axis's `fault`, and the flight goes on as it would aboard.
 
     >>> from rls_forgetting.parameters.config import load_config
     >>> run = fly(load_config("case2", ["plant.duration=20"]))
@@ -35,28 +50,36 @@ def fly(config: Config, on_state: Callable[[State], None] | None = None) -> Run:
     config = Scenario(config)
     check_loop(config)
     plant = Plant(config.plant)
-    learner = Learner(config.estimator)
-    controller = Controller(config.controller)
-    load_if_asked(learner, config.estimator)
-    rows, failure, command = [], "", 0.0
+    loops = [
+        (axis, Learner(config.estimator_of(axis)), Controller(config.controller_of(axis)))
+        for axis in config.axes
+    ]
+    for axis, learner, _ in loops:
+        load_if_asked(learner, config.estimator_of(axis))
+    logbook = Logbook({axis: learner.terms for axis, learner, _ in loops}, config.plant.lag)
+    commands = {axis.surface: 0.0 for axis in plant.axes}
+    failure = ""
     while True:
         state = plant.state
         if on_state:
             on_state(state)
-        learner.observe(state)
-        theta = learner.estimator.theta.tolist()
-        controller.take_estimate(state.stamp, learner.terms, theta)
-        if (answer := controller.command(state)) is not None:
-            command = answer
-        signals = [state.stamp / SECOND, state.roll, state.rate, command, controller.reference]
-        truth = plant.truth()
-        rows.append(signals + theta + [truth.get(term, 0.0) for term in learner.terms])
+        for axis, learner, controller in loops:
+            learner.observe(state)
+            theta = learner.estimator.theta.tolist()
+            controller.take_estimate(state.stamp, learner.terms, theta)
+            if guide:
+                guide(plant, axis, controller)
+            if (answer := controller.command(state)) is not None:
+                commands[axis.surface] = answer
+            command = commands[axis.surface]
+            logbook.add(axis, state, command, controller.reference, theta, plant.truth(axis))
         if plant.finished:
             break
         try:
-            plant.step(command)
+            plant.step(*commands.values())
         except Diverged as error:
             failure = str(error)
             break
-    save_if_asked(learner, config.estimator)
-    return Run.from_rows(learner.terms, rows, failure)
+    for axis, learner, _ in loops:
+        save_if_asked(learner, config.estimator_of(axis))
+    return logbook.run(failure, {})

@@ -2,6 +2,7 @@
 
 import importlib
 import math
+from collections.abc import Iterable
 
 from rls_forgetting.aircraft.axes import ROLL, Axis
 from rls_forgetting.aircraft.state import SECOND, State
@@ -65,6 +66,15 @@ class Plant:
         """The roll axis's true θ."""
         truth = self.truth()
         return [truth[term] for term in self.terms]
+
+    def require(self, axes: Iterable[Axis]) -> None:
+        """Refuse to be flown on an axis that the model lacks."""
+        for axis in axes:
+            if axis not in self.axes:
+                raise InputError(
+                    f"plant.model: {self._settings.model} has no {axis.name} axis; set it to "
+                    f"jsbsim, or remove {axis.own('estimator')} and {axis.own('controller')}"
+                )
 
     def truth(self, axis: Axis = ROLL) -> dict[str, float]:
         """Return each term's true coefficient now, damage included, at the reference airspeed."""

@@ -1,13 +1,15 @@
 """The record of one closed-loop run, and its CSV file."""
 
 import io
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 from scipy.linalg import expm
 
+from rls_forgetting.aircraft.axes import ROLL, Axis
+from rls_forgetting.aircraft.state import SECOND, State
 from rls_forgetting.estimation.matrices import Array
 from rls_forgetting.files import write_atomically
 from rls_forgetting.parameters.sections.controller import ControllerSettings
@@ -19,7 +21,10 @@ SIGNALS = ("time", "roll", "rate", "aileron", "reference")
 
 @dataclass(frozen=True)
 class Run:
-    """One row a state. `aileron` is the command that answered it, and `theta` is θ̂ after it."""
+    """One row a state. `aileron` is the command that answered it, and `theta` is θ̂ after it.
+
+    In the run of a further axis, `roll`, `rate` and `aileron` are its angle, rate and command.
+    """
 
     terms: tuple[str, ...]
     time: Array
@@ -31,6 +36,15 @@ class Run:
     true: Array
     failure: str = ""
     """Why the run ended early, if it did."""
+    axis: Axis = ROLL
+    fault: str = ""
+    """Why this axis's controller gave up, if it did."""
+    lag: float = 0.0
+    """The plant's seconds from a command to its surface."""
+    more: Mapping[str, Array] = field(default_factory=dict)
+    """The states' other signals, such as `airspeed`."""
+    further: tuple["Run", ...] = ()
+    """The runs of the other axes that flew."""
 
     @classmethod
     def from_rows(
@@ -43,12 +57,26 @@ class Run:
         theta, true = table[:, first : first + n], table[:, first + n :]
         return cls(terms, time, roll, rate, aileron, reference, theta, true, failure)
 
+    @property
+    def by_axis(self) -> dict[str, "Run"]:
+        """This run and the further ones, by the names of their axes."""
+        return {run.axis.name: run for run in (self, *self.further)}
+
+    def problems(self) -> list[str]:
+        """Return a sentence for each controller that gave up, and for an early end."""
+        faults = (run for run in self.by_axis.values() if run.fault)
+        sentences = [f"the {run.axis.name} controller gave up: {run.fault}" for run in faults]
+        return sentences + ([self.failure] if self.failure else [])
+
     def rmse(self) -> Array:
         """Return the RMS over the terms of θ̂ − θ, for each row."""
         return np.asarray(np.sqrt(np.mean((self.theta - self.true) ** 2, axis=1)))
 
     def tracking_error(self, controller: Settings) -> Array:
-        """Return x₁ − xm, where ẍm = Kp(r − xm) − Kd·ẋm starts from the first state."""
+        """Return x₁(t) − xm(t − lag), where ẍm = Kp(r − xm) − Kd·ẋm starts from the first state.
+
+        No controller can undo the plant's lag, so it is not held against one.
+        """
         controller = ControllerSettings.of(controller)
         kp, kd = controller.kp, controller.kd
         dt = np.median(np.diff(self.time)) if len(self.time) > 1 else 0.0
@@ -58,21 +86,92 @@ class Run:
         for k, reference in enumerate(self.reference):
             wanted[k], model[2] = model[0], reference
             model = step @ model
+        if self.lag:
+            wanted = np.interp(self.time - self.lag, self.time, wanted)
         return self.roll - wanted
+
+    def tracking(self, controller: Settings, start: float = 0.0) -> float:
+        """Return the RMS of `tracking_error` from `start` seconds on."""
+        return rms(self.tracking_error(controller)[self.time >= start])
+
+    def activity(self, start: float = 0.0) -> float:
+        """Return the RMS rate of the command from `start` seconds on, in units a second."""
+        return rms((np.diff(self.aileron) / np.diff(self.time))[self.time[1:] >= start])
+
+    def columns(self) -> dict[str, Array]:
+        """Return the CSV file's columns: roll's, each further axis's, then the other signals."""
+        axis = self.axis
+        rate = "rate" if axis is ROLL else axis.rate
+        columns = {"time": self.time, axis.name: self.roll, rate: self.rate}
+        columns |= {axis.surface: self.aileron, axis.own("reference"): self.reference}
+        for kind, table in (("theta", self.theta), ("true", self.true)):
+            names = (axis.own(f"{kind}_{term}") for term in self.terms)
+            columns |= zip(names, table.T, strict=True)
+        for run in self.further:
+            columns |= run.columns()
+        return columns | {name: self.more[name] for name in sorted(self.more.keys() - columns)}
 
     def write_csv(self, path: Path) -> None:
         """Write every number with the digits that read back to the same float."""
-        names = [*SIGNALS, *(f"{kind}_{term}" for kind in ("theta", "true") for term in self.terms)]
-        table = np.column_stack([*(getattr(self, name) for name in SIGNALS), self.theta, self.true])
+        columns = self.columns()
         text = io.StringIO()
-        print(*names, sep=",", file=text)
-        for row in table:
+        print(*columns, sep=",", file=text)
+        for row in np.column_stack(list(columns.values())):
             print(",".join(map(repr, row.tolist())), file=text)
         write_atomically(path, text.getvalue())
 
 
+class Logbook:
+    """Gathers a run state by state, for `fly` and for a bag that is read back alike."""
+
+    def __init__(self, terms: Mapping[Axis, Sequence[str]], lag: float) -> None:
+        self._terms, self._lag = terms, lag
+        self._rows: dict[str, list[list[float]]] = {axis.name: [] for axis in terms}
+        self._more: list[Mapping[str, float]] = []
+
+    def add(
+        self,
+        axis: Axis,
+        state: State,
+        command: float,
+        reference: float,
+        theta: Sequence[float],
+        truth: Mapping[str, float],
+    ) -> None:
+        """Note how one axis answered a state."""
+        if axis is ROLL:
+            angle, rate = state.roll, state.rate
+            self._more.append(state.more)
+        else:
+            angle, rate = state.more[axis.name], state.more[axis.rate]
+        true = [truth.get(term, 0.0) for term in self._terms[axis]]
+        row = [state.stamp / SECOND, angle, rate, command, reference, *theta, *true]
+        self._rows[axis.name].append(row)
+
+    def run(self, failure: str, faults: Mapping[Axis, str]) -> Run:
+        """Return roll's run, which holds the others."""
+        names = self._more[0] if self._more else ()
+        more = {name: np.array([each[name] for each in self._more]) for name in names}
+        roll, *further = (
+            replace(
+                Run.from_rows(tuple(terms), self._rows[axis.name], failure),
+                axis=axis,
+                fault=faults.get(axis, ""),
+                lag=self._lag,
+                more=more,
+            )
+            for axis, terms in self._terms.items()
+        )
+        return replace(roll, further=tuple(further))
+
+
+def rms(values: Array) -> float:
+    """Return the root of the mean square; NaN of no values."""
+    return float(np.sqrt(np.mean(values**2))) if len(values) else np.nan
+
+
 def true_values(terms: Sequence[str], plant: Settings, theta: Sequence[float]) -> list[float]:
-    """Return the plant's coefficient for each of the estimator's terms, given the plant's θ."""
+    """Return an undamaged `wing_rock`'s coefficient for each of these terms, given its θ."""
     plant = PlantSettings.of(plant)
     known = {"aileron": plant.effectiveness, **dict(zip(plant.terms, theta, strict=True))}
     return [known.get(term, 0.0) for term in terms]

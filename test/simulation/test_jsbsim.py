@@ -116,7 +116,7 @@ def test_no_socket_or_file_that_an_aircraft_declares_is_opened(tmp_path):
     [
         ({"aircraft": "c172"}, "did you mean 'c172"),
         ({"aircraft": "SGS"}, "has no engine"),
-        ({"airspeed__reference": 10}, "A4 does not trim .* no balance at 10 m/s"),
+        ({"airspeed__reference": 10}, "A4 does not trim .* at 10 m/s there is no balance"),
         ({"aircraft": __file__}, "cannot read"),
     ],
 )
@@ -128,7 +128,15 @@ def test_an_aircraft_that_cannot_fly_is_refused_with_the_reason(changes, message
 def test_a_trim_that_never_ends_is_stopped(monkeypatch):
     monkeypatch.setattr(trim, "TRIM_BUDGET", 0.5)
     with pytest.raises(InputError, match=r"c310 does not trim .* was stopped"):
-        a4(aircraft="c310")
+        a4(aircraft="c310", airspeed__reference=74.5)
+
+
+def test_an_aircraft_that_is_too_slow_to_linearise_flies_without_a_truth(monkeypatch):
+    monkeypatch.setattr(trim, "LINEAR_BUDGET", 0.01)
+    with pytest.warns(UserWarning, match="no linear model"):
+        plant = a4(aircraft="c182")
+    assert np.isnan(plant.truth()["aileron"])
+    assert flown(plant, [(0.1, 0, 0)] * 20)["roll_rate"][-1] > 0.02
 
 
 def test_a_missing_package_is_named(monkeypatch):

@@ -1,21 +1,28 @@
-"""Flies a scenario through the three nodes, each its own process, and records it from this one."""
+"""Flies a scenario through the nodes, each its own process, and records it from this one."""
 
 import signal
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
 
+from diagnostic_msgs.msg import DiagnosticStatus
+
+from rls_forgetting.aircraft.axes import Axis
 from rls_forgetting.aircraft.state import SECOND
 from rls_forgetting.errors import InputError, RunError
 from rls_forgetting.logs.bags.recording import Recording
 from rls_forgetting.nodes.recorder import RecorderNode
+from rls_forgetting.nodes.runtime.messages import read_state
 from rls_forgetting.nodes.runtime.runner import opened, spin
+from rls_forgetting.nodes.runtime.topics import Mailbox
 from rls_forgetting.parameters.config import Config, Scenario
 from rls_forgetting.process import STOP_SIGNALS, Stop
-from rls_forgetting.simulation.run import Run, true_values
+from rls_forgetting.simulation.run import Logbook, Run
 
 # Seconds without a new state after which the run is given up.
 STALLED = 60.0
@@ -34,14 +41,22 @@ def fly_over_dds(
 ) -> Run:
     """Return the run as the bag holds it. Ctrl-C closes the bag and raises KeyboardInterrupt."""
     placed = ["--ros-args", "-r", f"__ns:=/{namespace}", "--log-level", "error"]
+    config = Scenario(config)
+    jobs = {axis.own(job): job for axis in config.axes for job in ("estimator", "controller")}
+    nodes = {
+        name: [job, *placed, "--params-file", str(parameters), "-r", f"__node:={name}"]
+        for name, job in (jobs | {"plant": "plant"}).items()
+    }
     stop = Stop()
     try:
         with (
             opened(RecorderNode, [*placed, "-p", f"directory:={bag.absolute()}"]) as recorder,
-            _started([*placed, "--params-file", str(parameters)], stop) as processes,
+            started(nodes, stop) as processes,
         ):
-            recorder.every(0.1, _Watch(recorder, processes, on_time))
+            watch = _Watch(recorder, processes, config.axes, on_time)
+            recorder.every(0.1, watch)
             spin(recorder, stop)
+            watch.note_faults()
     finally:
         stop.release()
     if stop.requested:
@@ -51,21 +66,42 @@ def fly_over_dds(
         if process.returncode and not (lost_aircraft and recorder.recording.counts["state"]):
             raise RunError(f"the {name} node ended with status {process.returncode}; see above")
     failure = "the plant was lost; see above" if processes["plant"].returncode else ""
-    return _run_of(recorder.recording, config, failure)
+    return _run_of(recorder.recording, config, failure, watch.faults)
 
 
 class _Watch:
     """Shows progress, and ends the recording when a node ends or the run cannot be trusted."""
 
     def __init__(
-        self, recorder: RecorderNode, processes: Processes, on_time: Callable[[float], None]
+        self,
+        recorder: RecorderNode,
+        processes: Processes,
+        axes: Sequence[Axis],
+        on_time: Callable[[float], None],
     ) -> None:
         self._recorder, self._processes, self._on_time = recorder, processes, on_time
         self._stamp, self._moved = 0, time.monotonic()
+        self._topics = [
+            "state",
+            *(t for axis in axes for t in (axis.own("estimate"), axis.command)),
+        ]
+        self._statuses = {
+            axis: Mailbox(recorder, DiagnosticStatus, axis.own("status"), reliable=True)
+            for axis in axes
+        }
+        self.faults: dict[Axis, str] = {}
+
+    def note_faults(self) -> None:
+        """Keep the first reason for which each controller gave up."""
+        for axis, statuses in self._statuses.items():
+            for status in statuses:
+                if status.level == DiagnosticStatus.ERROR:
+                    self.faults.setdefault(axis, status.message)
 
     def __call__(self) -> None:
         recorder = self._recorder
-        for topic in ("state", "estimate", "aileron_command"):
+        self.note_faults()
+        for topic in self._topics:
             if recorder.count_publishers(topic) > 1:
                 raise InputError(
                     f"another node publishes {recorder.resolve_topic_name(topic)} on this "
@@ -83,16 +119,17 @@ class _Watch:
 
 
 @contextmanager
-def _started(arguments: Sequence[str], stop: Stop) -> Iterator[Processes]:
+def started(nodes: Mapping[str, Sequence[str]], stop: Stop) -> Iterator[Processes]:
+    """Run a process for each label's executable and arguments, and end them all afterwards."""
     processes: Processes = {}
     try:
         # The nodes inherit this mask, so no Ctrl-C reaches them before their handlers are set.
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
         try:
-            for name in ("estimator", "controller", "plant"):
+            for name, words in nodes.items():
                 if stop.requested:
                     break
-                command = [sys.executable, "-m", "rls_forgetting.nodes", name, *arguments]
+                command = [sys.executable, "-m", "rls_forgetting.nodes", *words]
                 processes[name] = subprocess.Popen(command, stdin=subprocess.DEVNULL)
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
@@ -109,23 +146,30 @@ def _started(arguments: Sequence[str], stop: Stop) -> Iterator[Processes]:
                 process.wait()
 
 
-def _run_of(recording: Recording, config: Config, failure: str) -> Run:
+def _run_of(
+    recording: Recording, config: Scenario, failure: str, faults: Mapping[Axis, str]
+) -> Run:
     """Make a row of each state. In real time an answer may be missing; the one before stands."""
-    config = Scenario(config)
     messages = recording.read_back()
-    terms = config.estimator.terms
-    held = {
-        "aileron_command": [0.0],
-        "reference_in_use": [0.0],
-        "estimate": list(config.estimator.theta0),
-        "true_parameters": list(config.plant.theta),
-    }
-    rows = []
-    for stamp, state in sorted(messages["state"].items()):
-        for topic in held:
-            if stamp in messages[topic]:
-                held[topic] = messages[topic][stamp].position.tolist()
-        command, reference, theta, true = held.values()
-        signals = [stamp / SECOND, state.position[0], state.velocity[0], *command, *reference]
-        rows.append(signals + theta + true_values(terms, config.plant, true))
-    return Run.from_rows(terms, rows, failure)
+    terms = {axis: config.estimator_of(axis).terms for axis in config.axes}
+    logbook = Logbook(terms, config.plant.lag)
+    read = (read_state(_with_lists(message)) for _, message in sorted(messages["state"].items()))
+    states = [state for state in read if state]
+    for axis in config.axes:
+        topics = [axis.command, *map(axis.own, ("reference_in_use", "estimate", "true_parameters"))]
+        start = dict(zip(terms[axis], config.estimator_of(axis).theta0, strict=True))
+        held: list[dict[str, float]] = [{"": 0.0}, {"": 0.0}, start, {}]
+        for state in states:
+            for index, topic in enumerate(topics):
+                if message := messages[topic].get(state.stamp):
+                    held[index] = dict(zip(message.name, message.position.tolist(), strict=True))
+            (command,), (reference,) = held[0].values(), held[1].values()
+            theta = [held[2].get(term, 0.0) for term in terms[axis]]
+            logbook.add(axis, state, command, reference, theta, held[3])
+    return logbook.run(failure, faults)
+
+
+def _with_lists(message: Any) -> SimpleNamespace:
+    """Return a bag's JointState as rclpy would give it: with floats, not numpy arrays."""
+    numbers = {name: getattr(message, name).tolist() for name in ("position", "velocity", "effort")}
+    return SimpleNamespace(header=message.header, name=message.name, **numbers)

@@ -29,6 +29,11 @@ class PlantSettings(Source):
     duration = number(100.0, "Seconds to fly; 0 is for ever.", low=0.0)
     seed = whole(0, "Seed of the noise and the gusts.", low=0, high=1e15)
     lockstep = flag(False, "Step when the command comes, not by the clock.")
+    axes = names(
+        (),
+        "The axes whose commands the node waits for. Empty is those of its parameter file.",
+        choices=tuple(AXES),
+    )
     rate_hz = number(100.0, "States a second.", low=1.0, high=1e5)
     terms = names(WING_ROCK, "The terms of φ, in order.", choices=tuple(TERMS))
     theta = numbers(

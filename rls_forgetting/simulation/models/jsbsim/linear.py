@@ -27,6 +27,7 @@ class Linear:
     """ẋ = a·x + b·u about the trim, in SI units and per unit of command.
 
     Whatever the aircraft's own flight controls do at once, such as a yaw damper, is part of it.
+    Its numbers are NaN where JSBSim could not linearise the aircraft.
     """
 
     airspeed: float
@@ -61,6 +62,8 @@ class Linear:
         A mode that the aircraft does not have in its usual form is left out.
         """
         modes: dict[str, float] = {}
+        if np.isnan(self.a).any():
+            return modes
         first, second, *_ = sorted(np.linalg.eigvals(self.a[:4, :4]), key=abs, reverse=True)
         if (first * second).real > 0 and first.imag == -second.imag:
             modes |= _second_order("short_period", first, second)

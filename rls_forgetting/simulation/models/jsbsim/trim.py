@@ -9,6 +9,7 @@ import math
 import signal
 import subprocess
 import sys
+import warnings
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -21,10 +22,11 @@ from rls_forgetting.simulation.models.jsbsim.loading import library, load
 
 FOOT, KNOT = 0.3048, 1852.0 / 3600.0
 # Seconds of CPU time. A trim takes 0.01, and the linearisation of a piston aircraft up to 10.
-TRIM_BUDGET, LINEAR_BUDGET = 5.0, 40.0
+TRIM_BUDGET, LINEAR_BUDGET = 2.0, 20.0
 # Without an airspeed, those at which the wing has these lift coefficients are tried in turn.
 LIFT_COEFFICIENTS = (0.35, 0.5, 0.25, 0.7, 0.15)
 _SEA_LEVEL_DENSITY = 0.0023769  # slug/ft³
+_MARK = "found: "
 _CHILD = (
     "import json, sys; sys.path[:], request = json.load(sys.stdin); "
     f"from {__name__} import answer; answer(*request)"
@@ -49,7 +51,24 @@ def trimmed(file: Path, airspeed: float, altitude: float) -> Any:
 @lru_cache
 def linearised(file: Path, airspeed: float, altitude: float) -> Linear:
     """Return the linear model, or raise InputError with the reason. An airspeed of 0 finds one."""
-    request = [str(file), airspeed, altitude, TRIM_BUDGET, LINEAR_BUDGET]
+    load(file)  # a file that does not load has an error of its own
+    tried = []
+    for lift in LIFT_COEFFICIENTS[:1] if airspeed else LIFT_COEFFICIENTS:
+        found = _ask(str(file), airspeed, lift, altitude, TRIM_BUDGET, LINEAR_BUDGET)
+        if found.get("trimmed"):
+            return _linear(file, found)
+        if "airspeed" not in found or "broken" in found:
+            cause = found.get("broken", found["end"])
+            raise InputError(f"plant.aircraft: {file.stem} cannot be flown: {cause}")
+        tried.append(f"at {found['airspeed']:g} m/s {found['end']}")
+    raise InputError(
+        f"plant.aircraft: {file.stem} does not trim in level flight at {altitude:g} m: "
+        f"{', '.join(tried)}; try another plant.airspeed.reference, plant.altitude or aircraft"
+    )
+
+
+def _ask(*request: object) -> dict[str, Any]:
+    """Return all that a child found before it ended, and as `end` why it got no further."""
     child = subprocess.run(
         [sys.executable, "-c", _CHILD],
         input=json.dumps([list(map(str, sys.path)), request]),
@@ -60,60 +79,59 @@ def linearised(file: Path, airspeed: float, altitude: float) -> Linear:
     )
     if child.returncode == -signal.SIGINT:
         raise KeyboardInterrupt
-    if child.returncode == -signal.SIGPROF:
-        reason = "JSBSim did not finish, and was stopped"
-    elif child.returncode:
-        last_words = child.stderr.strip().rpartition("\n")[2]
-        reason = f"JSBSim ended with status {child.returncode} {last_words}".strip()
-    else:
-        found = json.loads(child.stdout.strip().rpartition("\n")[2])
-        if "unreadable" in found:
-            raise InputError(found["unreadable"])
-        if not (reason := found.get("reason")):
-            return Linear(found["airspeed"], *(np.array(found[key]) for key in ("trim", "a", "b")))
-    raise InputError(
-        f"plant.aircraft: {file.stem} does not trim in level flight at {altitude:g} m: {reason}; "
-        "try another plant.airspeed.reference, plant.altitude or aircraft"
-    )
+    last_words = child.stderr.strip().rpartition("\n")[2]
+    ends = {0: "there is no balance", -signal.SIGPROF: "JSBSim did not finish and was stopped"}
+    crash = f"JSBSim ended with status {child.returncode} {last_words}".strip()
+    found = {"end": ends.get(child.returncode, crash)}
+    for line in child.stdout.splitlines():
+        if line.startswith(_MARK):
+            found |= json.loads(line.removeprefix(_MARK))
+    return found
 
 
-def answer(path: str, airspeed: float, altitude: float, *budgets: float) -> None:
-    """Print the child's findings as one line of JSON."""
-    try:
-        found = _search(Path(path), airspeed, altitude, *budgets)
-    except InputError as error:
-        found = {"unreadable": str(error)}
-    print("\n" + json.dumps(found))
+def _linear(file: Path, found: dict[str, Any]) -> Linear:
+    if "a" not in found:
+        warnings.warn(
+            f"{file.stem} trims, but has no linear model: {found.get('broken', found['end'])}. "
+            "It flies, and its true parameters are NaN",
+            stacklevel=1,
+        )
+    n = len(STATES)
+    shapes = {"trim": (n,), "a": (n, n), "b": (n, len(INPUTS))}
+    arrays = (np.full(shape, found.get(key, np.nan)) for key, shape in shapes.items())
+    return Linear(found["airspeed"], *arrays)
 
 
-def _search(file: Path, airspeed: float, altitude: float, *budgets: float) -> dict[str, Any]:
-    jsbsim = library()
+def answer(path: str, airspeed: float, lift: float, altitude: float, *budgets: float) -> None:
+    """Be the child: trim and linearise, and tell each finding at once."""
+    jsbsim, file = library(), Path(path)
     signal.signal(signal.SIGPROF, signal.SIG_DFL)  # which ends the process, also inside C++
     signal.setitimer(signal.ITIMER_PROF, budgets[0])
-    fdm = load(file)
     try:
-        speeds = [airspeed] if airspeed else _likely_airspeeds(fdm)
-        for speed in speeds:
-            try:
-                fdm = trimmed(file, speed, altitude)
-            except jsbsim.TrimFailureError:
-                continue
-            signal.setitimer(signal.ITIMER_PROF, budgets[1])
-            return {"airspeed": speed, **_matrices(jsbsim.FGLinearization(fdm))}
+        airspeed = airspeed or _airspeed_for(lift, load(file))
+        _tell(airspeed=airspeed)
+        fdm = trimmed(file, airspeed, altitude)
+        _tell(trimmed=True)
+        signal.setitimer(signal.ITIMER_PROF, budgets[1])
+        _tell(**_matrices(jsbsim.FGLinearization(fdm)))
+    except jsbsim.TrimFailureError:
+        pass
     except (InputError, jsbsim.BaseError) as error:
-        return {"reason": " ".join(str(error).split())}
-    tried = ", ".join(f"{speed:g}" for speed in sorted(speeds))
-    return {"reason": f"JSBSim found no balance at {tried} m/s"}
+        _tell(broken=" ".join(str(error).split()))
+    signal.setitimer(signal.ITIMER_PROF, 0.0)
 
 
-def _likely_airspeeds(fdm: Any) -> list[float]:
+def _tell(**found: object) -> None:
+    print(f"\n{_MARK}{json.dumps(found)}", flush=True)
+
+
+def _airspeed_for(lift: float, fdm: Any) -> float:
     fdm["ic/h-sl-ft"] = 1000.0
     fdm.run_ic()
     weight, area = fdm["inertia/weight-lbs"], fdm["metrics/Sw-sqft"]
     if not (weight > 0.0 and area > 0.0):
         raise InputError("it has no wing")
-    unit_lift = FOOT * math.sqrt(2.0 * weight / area / _SEA_LEVEL_DENSITY)
-    return [round(unit_lift / math.sqrt(lift), 1) for lift in LIFT_COEFFICIENTS]
+    return round(FOOT * math.sqrt(2.0 * weight / area / lift / _SEA_LEVEL_DENSITY), 1)
 
 
 def _matrices(linear: Any) -> dict[str, Any]:
@@ -123,6 +141,6 @@ def _matrices(linear: Any) -> dict[str, Any]:
     a = unit * linear.system_matrix[np.ix_(rows, rows)] / unit.T
     b = unit * linear.input_matrix[np.ix_(rows, columns)]
     if not (np.isfinite(a).all() and np.isfinite(b).all()):
-        raise InputError("its linear model is not finite")
+        raise InputError("it is not finite")
     trim = unit[:, 0] * np.ravel(linear.x0)[rows]
     return {"trim": trim.tolist(), "a": a.tolist(), "b": b.tolist()}
