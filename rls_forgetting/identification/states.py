@@ -1,23 +1,33 @@
 """A flight as the stream of states that the estimator node would receive."""
 
 from collections.abc import Iterator
+from math import isfinite
 
 from rls_forgetting.aircraft.state import State
 from rls_forgetting.logs.flight import Flight
 from rls_forgetting.progress import progress_bar
 
 BLOCK = 10_000
+_ROLL_SIGNALS = ("roll", "roll_rate", "aileron")
 
 
 def states_of(
     flight: Flight, label: str, progress: bool, acceleration: bool = True
 ) -> Iterator[State]:
-    """Yield each row, a block at a time so that a long flight is never a list of objects."""
+    """Yield each row, a block at a time so that a long flight is never a list of objects.
+
+    The flight's axis is in view, and `more` has the further signals that are known on that row.
+    """
     columns = [flight.stamps, flight.roll, flight.rate, flight.aileron]
     if acceleration and flight.acceleration is not None:
         columns.append(flight.acceleration)
+    names = [name for name in flight.more if flight.axis != "roll" or name not in _ROLL_SIGNALS]
     with progress_bar(label, len(flight), "samples", progress) as bar:
         for start in range(0, len(flight), BLOCK):
-            block = [column[start : start + BLOCK].tolist() for column in columns]
-            yield from map(State, *block)
-            bar.update(len(block[0]))
+            rows = slice(start, start + BLOCK)
+            states = list(map(State, *(column[rows].tolist() for column in columns)))
+            further = zip(*(flight.more[name][rows].tolist() for name in names), strict=True)
+            for state, values in zip(states, further, strict=False):
+                state.more = {k: v for k, v in zip(names, values, strict=True) if isfinite(v)}
+            yield from states
+            bar.update(len(states))
