@@ -9,6 +9,7 @@ recursive least squares with variable-rate forgetting".
 
 from math import exp
 
+from rls_forgetting.estimation.blind_spot import BlindSpotWatch
 from rls_forgetting.estimation.change_detector import ChangeDetector
 from rls_forgetting.estimation.laws import Law
 from rls_forgetting.estimation.matrices import Array, faded, solve
@@ -33,9 +34,10 @@ class VariableRate(Law):
         self._floor = max(delta / (1.0 - mu), LEAST_FLOOR) if mu < 1.0 else 0.0
         self._heed = min((1.0 - mu) / (1.0 - self.default_mu), 1.0)
         self._detector = ChangeDetector(size, mu)
+        self._watch = BlindSpotWatch(size, mu)
 
     def step(self, r: Array, phi: Array, error: float) -> tuple[Array, Array]:
-        alarm = self._detector.alarm(phi, error)
+        alarm = self._detector.alarm(phi, error) + self._watch.alarm(r, phi, error)
         mu = self.mu * exp(-self._heed * alarm) if alarm else self.mu
         r = faded(r, mu, phi, (1.0 - mu) * self._floor)
         gain = solve(r, phi)

@@ -5,7 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from benchmarks.straight_flight import Variant
 from rls_forgetting import Estimator
+from rls_forgetting.estimation.blind_spot import BlindSpotWatch
 from rls_forgetting.estimation.change_detector import ChangeDetector
 from rls_forgetting.estimation.estimator import P_MAX
 from rls_forgetting.estimation.variable_rate import LEAST_FLOOR
@@ -175,6 +177,35 @@ def test_a_reset_clears_the_detector():
     first = est.run(phis, phis @ THETA)
     est.reset()
     assert (est.run(phis, phis @ THETA) == first).all()
+
+
+@pytest.mark.parametrize(
+    ("variant", "seeds"),
+    [
+        (Variant(), [0]),
+        (Variant(seconds=200), range(4)),
+        (Variant(seconds=200, n=3), range(2)),
+        (Variant(seconds=200, noise=0.03), range(2)),
+        (Variant(seconds=200, motion_hz=1.5, jitter=0.05), range(2)),
+    ],
+)
+def test_a_change_after_a_long_straight_flight_is_followed(variant, seeds):
+    assert max(map(variant.ratio, seeds)) < 2
+
+
+@pytest.mark.parametrize("scale", [1e-200, 1.0, -1e40])
+def test_the_blind_spot_is_watched_only_when_manoeuvres_resume(scale):
+    def alarms(past, error):
+        watch, r = BlindSpotWatch(3, 0.9999), np.asfortranarray(past.T @ past + np.eye(3))
+        phis, errors = np.vstack([past, white(640)]), noise(len(past) + 640)
+        errors[len(past) :] += error * white(640).sum(axis=1)
+        return [
+            a for phi, e in zip(phis, errors, strict=True) if (a := watch.alarm(r, phi, scale * e))
+        ]
+
+    assert alarms(np.ones((6400, 3)), 1.0)[0] == pytest.approx(np.log(3 * 6400), abs=0.7)
+    assert not alarms(np.ones((6400, 3)), 0.0)
+    assert not alarms(white(6400), 1.0)
 
 
 def at_and_after_60_s(rmse):
