@@ -1,6 +1,7 @@
 """The parameter table of every node."""
 
 from rls_forgetting.aircraft.axes import AXES, ROLL
+from rls_forgetting.parameters.sections.autopilot import AutopilotSettings
 from rls_forgetting.parameters.sections.controller import ControllerSettings
 from rls_forgetting.parameters.sections.estimator import EstimatorSettings
 from rls_forgetting.parameters.sections.plant import PlantSettings
@@ -15,9 +16,11 @@ CONTROLLER = ControllerSettings.table("controller")
 REPLAY = ReplaySettings.table("replay")
 VEHICLE = VehicleSettings.table("vehicle")
 RECORDER = RecorderSettings.table("recorder")
+AUTOPILOT = AutopilotSettings.table("autopilot")
 
 TABLES: dict[str, Table] = {
-    table.node: table for table in (PLANT, ESTIMATOR, CONTROLLER, REPLAY, VEHICLE, RECORDER)
+    table.node: table
+    for table in (PLANT, ESTIMATOR, CONTROLLER, REPLAY, VEHICLE, RECORDER, AUTOPILOT)
 }
 AXIS_TABLES: dict[str, Table] = {
     axis.own(job): kind.table(axis.own(job), axis=axis.name)

@@ -1,0 +1,1 @@
+"""The MAVLink link to an autopilot, and the rules for taking and giving back control."""

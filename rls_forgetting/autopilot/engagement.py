@@ -1,0 +1,195 @@
+"""Who flies the aircraft: the one state machine that may move a surface or change the mode.
+
+    LISTENING → CHECKING → CLAIMING → SWITCHING → ENGAGED → RELEASING → LISTENING
+
+Only `engage` leaves LISTENING. CHECKING reads the parameters anew. CLAIMING overrides the sticks
+in the pilot's mode, and SWITCHING asks for MANUAL only once that is seen to be obeyed. Every way
+out has its reason, and from CLAIMING on leads through RELEASING.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from enum import Enum, auto
+
+from rls_forgetting.autopilot import flight_checks as checks
+from rls_forgetting.autopilot.crew import Crew
+from rls_forgetting.autopilot.handback import REPEAT, Handback
+from rls_forgetting.autopilot.modes import MANUAL, mode_name
+from rls_forgetting.autopilot.overrides import ROUND_TRIP, Overrides
+from rls_forgetting.autopilot.setup_checks import mode_problems
+from rls_forgetting.autopilot.vehicle import Vehicle
+from rls_forgetting.parameters.sections.autopilot import AutopilotSettings
+
+# Seconds after which the last command is sent again, so that the override does not lapse.
+KEEP_ALIVE = 0.04
+
+
+class Phase(Enum):
+    """How far we have the aircraft."""
+
+    LISTENING = auto()
+    CHECKING = auto()
+    CLAIMING = auto()
+    SWITCHING = auto()
+    ENGAGED = auto()
+    RELEASING = auto()
+
+
+HOLDING = (Phase.CLAIMING, Phase.SWITCHING, Phase.ENGAGED)
+ENTERING = (Phase.CHECKING, Phase.CLAIMING, Phase.SWITCHING)
+_DEADLINES = {
+    Phase.CHECKING: (4.0, "the autopilot is slow to tell its parameters; check the link"),
+    Phase.CLAIMING: (ROUND_TRIP, "our overrides are not obeyed, or come back late"),
+    Phase.SWITCHING: (0.6, "the autopilot did not switch to MANUAL"),
+}
+
+
+class Engagement:
+    """Driven by `tick`, after every batch of messages and at least every 20 ms."""
+
+    overrides: Overrides
+    handback: Handback
+
+    def __init__(
+        self, settings: AutopilotSettings, vehicle: Vehicle, crew: Crew, say: Callable[[str], None]
+    ) -> None:
+        self.settings = settings
+        self.phase = Phase.LISTENING
+        self.reason = ""
+        """Why the last engagement was refused or ended."""
+        self._vehicle, self._crew, self._say = vehicle, crew, say
+        self._since = self._asked_at = -math.inf
+
+    def obstacles(self, now: float) -> list[str]:
+        """Return every reason not to engage now."""
+        if problems := self._vehicle.problems(self.settings.min_rate, now):
+            return problems
+        return [*self._aircraft_obstacles(), *self._crew_obstacles(now)]
+
+    def engage(self, now: float) -> str:
+        """Begin to take over, or return why not."""
+        if self.phase is not Phase.LISTENING:
+            return f"it is {self.phase.name.lower()} already"
+        # What was read may be out of date, so the parameters are judged after CHECKING.
+        problems = self._vehicle.link_problems(self.settings.min_rate, now)
+        if problems := problems or self._crew_obstacles(now):
+            self._refuse(list(dict.fromkeys(self.obstacles(now) + problems)))
+            return self.reason
+        self.reason = ""
+        self._vehicle.readout.read_again()
+        self._enter(Phase.CHECKING, now)
+        return ""
+
+    def release(self, reason: str, now: float) -> None:
+        """Hand back, if we have the aircraft or are about to."""
+        if self.phase is Phase.CHECKING:
+            self._refuse([reason])
+        elif self.phase in HOLDING:
+            self.reason = reason
+            self.handback.begin(now, asking_for_manual=self.phase is Phase.SWITCHING)
+            self._enter(Phase.RELEASING, now)
+            self._say(f"released: {reason}")
+
+    def fly(self, now: float) -> None:
+        """Send the controllers' commands, if engaged and nothing forbids it."""
+        if self.phase is not Phase.ENGAGED:
+            return
+        if reason := next(self._reasons_to_stop(now), ""):
+            self.release(reason, now)
+            return
+        members = self._crew.members.items()
+        given = {axis.surface: one.command for axis, one in members if one.asked > self._since}
+        self.overrides.send({**self.overrides.demands, **given}, now)
+
+    def tick(self, now: float) -> None:
+        """Move on, or out."""
+        if self.phase is Phase.CHECKING and not self._vehicle.readout.unread():
+            self._claim(now)
+        elif self.phase in HOLDING and (reason := next(self._reasons_to_stop(now), "")):
+            self.release(reason, now)
+        elif self.phase in HOLDING:
+            self._hold(now)
+        elif self.phase is Phase.RELEASING and self.handback.tick(now):
+            self._enter(Phase.LISTENING, now)
+            # Again, because the first may have gone down with the link.
+            self._say(f"{self.handback.outcome}; {self.reason}")
+        patience, excuse = _DEADLINES.get(self.phase, (math.inf, ""))
+        if now - self._since > patience:
+            self.release(excuse, now)
+
+    def _crew_obstacles(self, now: float) -> list[str]:
+        return [*self._crew.problems(self.settings.timeout, now), *self._crew.not_standing_by()]
+
+    def _aircraft_obstacles(self) -> Iterator[str]:
+        heard, wiring = self._vehicle.heard, self._vehicle.wiring
+        yield from checks.aircraft_problems(heard)
+        yield from mode_problems(wiring, heard.mode)
+        yield from checks.cut_off_problems(heard, wiring)
+        if heard.airborne:
+            yield from checks.throttle_problems(heard, wiring)
+            yield from checks.limit_problems(heard, wiring, self.settings)
+
+    def _claim(self, now: float) -> None:
+        vehicle = self._vehicle
+        # The controllers were judged by `engage`: in one process with us, they wait for it.
+        problems = vehicle.problems(self.settings.min_rate, now) or [*self._aircraft_obstacles()]
+        demands = vehicle.demands(now)
+        if not problems and any(map(math.isnan, demands.values())):
+            problems = ["the servos of the aileron and the elevator have no pulses"]
+        if problems:
+            self._refuse(problems)
+            return
+        self.overrides = Overrides(vehicle.protocol, vehicle.wiring.sticks(), vehicle.heard)
+        self.handback = Handback(vehicle.protocol, self.overrides, vehicle.heard, vehicle.wiring)
+        self.overrides.send(demands, now)
+        self._enter(Phase.CLAIMING, now)
+
+    def _hold(self, now: float) -> None:
+        if self.phase is Phase.CLAIMING and self.overrides.obeyed_at >= self._since:
+            self._enter(Phase.SWITCHING, now)
+        if self.phase is Phase.SWITCHING:
+            if self._vehicle.heard.mode == MANUAL:
+                self._enter(Phase.ENGAGED, now)
+                self._say(f"engaged from {mode_name(self.handback.came_from)}")
+            elif now - self._asked_at >= REPEAT:
+                self._asked_at = now
+                self._vehicle.protocol.ask_mode(MANUAL)
+        if now - self.overrides.sent_at >= KEEP_ALIVE:
+            if self.phase is Phase.ENGAGED:
+                self.fly(now)
+            else:
+                self.overrides.send(self.overrides.demands, now)
+
+    def _reasons_to_stop(self, now: float) -> Iterator[str]:
+        """Yield them with the likeliest root cause first. Each check relies on those before it."""
+        vehicle, settings = self._vehicle, self.settings
+        heard, wiring = vehicle.heard, vehicle.wiring
+        engaged = self.phase is Phase.ENGAGED
+        if self.handback.rebooted:
+            yield "the autopilot restarted"
+        if heard.mode != MANUAL and (engaged or heard.mode != self.handback.came_from):
+            yield f"the mode changed to {mode_name(heard.mode)}"
+        if self.handback.switch_moved:
+            yield "the pilot moved the mode switch"
+        if (silent := now - self.overrides.sent_at) > wiring.values["RC_OVERRIDE_TIME"]:
+            yield f"this computer stalled for {silent:.2f} s"
+        yield from checks.stream_problems(heard, settings.timeout, settings.min_rate / 2, now)
+        yield from vehicle.setup_problems
+        if wiring.sticks() != self.overrides.sticks:
+            yield "the parameters of the roll or pitch channel changed"
+        yield from checks.cut_off_problems(heard, wiring)
+        yield from checks.aircraft_problems(heard)
+        yield from checks.limit_problems(heard, wiring, settings)
+        if engaged:
+            yield from self._crew.problems(settings.timeout, now, self._since)
+            if now - self.overrides.obeyed_at > ROUND_TRIP + settings.timeout / 2:
+                yield "our overrides are not obeyed, or come back late"
+            if now - self._since > settings.duration:
+                yield f"limits.duration, {settings.duration:g} s, is up"
+
+    def _refuse(self, problems: list[str]) -> None:
+        self.phase, self.reason = Phase.LISTENING, "; ".join(problems)
+        self._say(f"refused: {problems[0]}")
+
+    def _enter(self, phase: Phase, now: float) -> None:
+        self.phase, self._since = phase, now

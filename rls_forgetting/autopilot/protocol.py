@@ -1,0 +1,71 @@
+"""Every MAVLink message that we send. None of them sets a parameter, arms or moves the throttle."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from pymavlink.dialects.v20 import common as mavlink
+
+COMPONENT = mavlink.MAV_COMP_ID_ONBOARD_COMPUTER
+TEXT_LENGTH = 50
+# RC_CHANNELS_OVERRIDE spells "leave alone" and "release" differently from channel 9 on.
+FIRST_CHANNELS, CHANNELS = 8, 18
+UNTOUCHED, RELEASED_FROM_NINE = 65535, 65534
+
+
+class Protocol:
+    """Turns bytes into messages, and our requests into bytes."""
+
+    def __init__(self, system_id: int, write: Callable[[bytes], None]) -> None:
+        self.target = (0, 0)
+        """The autopilot's system and component."""
+        self.damaged = 0
+        self.write = write
+        self._ours = mavlink.MAVLink(self, system_id, COMPONENT)
+        self._ours.robust_parsing = True
+        self._aircrafts = mavlink.MAVLink(self, 0, COMPONENT)
+        self._texts = 0
+
+    def parse(self, data: bytes) -> list[Any]:
+        """Return the messages that these bytes complete, without the damaged ones."""
+        messages = self._ours.parse_buffer(data) or []
+        whole = [m for m in messages if not isinstance(m, mavlink.MAVLink_bad_data)]
+        self.damaged += len(messages) - len(whole)
+        return whole
+
+    def heartbeat(self) -> None:
+        """Say that we are here."""
+        kind, state = mavlink.MAV_TYPE_ONBOARD_CONTROLLER, mavlink.MAV_STATE_ACTIVE
+        self._ours.heartbeat_send(kind, mavlink.MAV_AUTOPILOT_INVALID, 0, 0, state)
+
+    def ask_stream(self, name: str, rate: float) -> None:
+        """Ask for a message this many times a second, on this link only."""
+        number = getattr(mavlink, f"MAVLINK_MSG_ID_{name}")
+        self._command(mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, number, round(1e6 / rate))
+
+    def ask_parameter(self, name: str) -> None:
+        """Ask for a parameter's value."""
+        self._ours.param_request_read_send(*self.target, name.encode(), -1)
+
+    def ask_mode(self, mode: int) -> None:
+        """Ask for a flight mode."""
+        self._command(mavlink.MAV_CMD_DO_SET_MODE, mavlink.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED, mode)
+
+    def override(self, pulses: Mapping[int, int]) -> None:
+        """Stand in for these RC channels, counted from 1. A pulse of 0 releases its channel."""
+        values = [UNTOUCHED] * FIRST_CHANNELS + [0] * (CHANNELS - FIRST_CHANNELS)
+        for channel, pulse in pulses.items():
+            values[channel - 1] = pulse or (0 if channel <= FIRST_CHANNELS else RELEASED_FROM_NINE)
+        self._ours.rc_channels_override_send(*self.target, *values)
+
+    def tell(self, text: str) -> None:
+        """Send a warning as a part of the aircraft, since ground stations show only those."""
+        self._aircrafts.srcSystem = self.target[0]
+        data = f"rls: {text}".encode("ascii", "replace")
+        self._texts = self._texts % 65535 + 1
+        number = self._texts if len(data) >= TEXT_LENGTH else 0
+        for part, start in enumerate(range(0, len(data) + 1, TEXT_LENGTH)):
+            piece = data[start : start + TEXT_LENGTH]
+            self._aircrafts.statustext_send(mavlink.MAV_SEVERITY_WARNING, piece, number, part)
+
+    def _command(self, command: int, first: float, second: float) -> None:
+        self._ours.command_long_send(*self.target, command, 0, first, second, 0, 0, 0, 0, 0)
