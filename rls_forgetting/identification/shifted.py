@@ -10,10 +10,9 @@ from scipy.linalg.blas import ztbsv
 from rls_forgetting.aircraft.state import SECOND
 from rls_forgetting.aircraft.terms import TERMS
 from rls_forgetting.estimation.regression import POLE_PER_HZ
-from rls_forgetting.identification.states import states_of
-from rls_forgetting.learning.spikes import SpikeGate
+from rls_forgetting.identification.screening import screen
 from rls_forgetting.logs.flight import Flight
-from rls_forgetting.logs.source import Floats, Mask
+from rls_forgetting.logs.source import Floats
 from rls_forgetting.parameters.sections.estimator import EstimatorSettings
 from rls_forgetting.parameters.spec import Settings
 
@@ -29,7 +28,7 @@ class ShiftedRegression:
         self, flight: Flight, settings: Settings, most: float, ahead: float, progress: bool = False
     ) -> None:
         settings = EstimatorSettings.of(settings)
-        keep = _without_spikes(flight, settings.spike_threshold, progress)
+        keep = screen(flight, settings.spike_threshold)[0]
         stamps, roll, rate = flight.stamps[keep], flight.roll[keep], flight.rate[keep]
         self._times = times = (stamps - stamps[0]) / SECOND
         steps = np.diff(stamps) / SECOND
@@ -65,17 +64,3 @@ class ShiftedRegression:
         z = ztbsv(1, self._band, (1 - self._decay) * held, lower=1, diag=1, overwrite_x=1)
         filtered: Floats = z.real + z.imag
         return filtered
-
-
-def _without_spikes(flight: Flight, threshold: float, progress: bool) -> Mask:
-    gate, keep = SpikeGate(threshold), np.ones(len(flight), dtype=bool)
-    waiting: dict[int, int] = {}
-    for row, state in enumerate(states_of(flight, "screening", progress, acceleration=False)):
-        waiting[state.stamp] = row
-        if cleared := gate.screen(state)[0]:
-            for good in cleared:
-                del waiting[good.stamp]
-            for spike in waiting.values():
-                keep[spike] = False
-            waiting.clear()
-    return keep

@@ -1,0 +1,95 @@
+"""Finds the moment at which an aircraft stopped answering as it had.
+
+With the lags and the whitening filter of one fit, each window adds a few sums. Running totals then
+give the best factor on the effectiveness, or on the damping, before and after every window, in time
+linear in the log and a block at a time.
+"""
+
+import math
+
+import numpy as np
+
+from rls_forgetting.aircraft.state import SECOND
+from rls_forgetting.identification.equation import Equation
+from rls_forgetting.identification.prediction_error import OUTLYING, Trial, whiten
+from rls_forgetting.identification.record import record_of
+from rls_forgetting.identification.stretches import Windows
+from rls_forgetting.identification.structures import others_for
+from rls_forgetting.logs.source import Floats, Mask
+
+BLOCK = 600
+"""Windows at a time."""
+FEWEST = 4
+"""Windows on each side of a change."""
+SURE, LARGE = 4.5, 1.25
+"""Standard errors, and the ratio between the two sides, for a change to be worth a closer look."""
+
+
+def likeliest_change(windows: Windows, among: Mask, trial: Trial) -> int | None:
+    """The first window after the clearest change, if there is one."""
+    # Where the surface only trembles, noise in its logging would pass for a loss of effect.
+    sums = _sums(windows, among, trial) * (windows.activity > windows.activity[among].max() / 400)
+    used = np.flatnonzero(sums[0] > 0)
+    if len(used) < 2 * FEWEST:
+        return None
+    count, squares, *terms = sums[:, used]
+    # Against the usual error nearby, a few wild seconds count for little and a rough half in full.
+    variance = squares / count
+    nearby = np.lib.stride_tricks.sliding_window_view(np.pad(variance, 7, mode="reflect"), 15)
+    usual = np.maximum(np.median(nearby, axis=1), np.median(variance)) + 1e-300
+    weights = 1 / np.maximum(usual, variance / OUTLYING**2)
+    found = []
+    for energy, cross, value in zip(terms[::2], terms[1::2], trial.theta, strict=False):
+        energy, cross = energy * weights, (cross + value * energy) * weights
+        gain, at = _best_split(energy, cross)
+        (first, first_error), (second, second_error) = (
+            _mean(energy[side], cross[side]) for side in (slice(at), slice(at, None))
+        )
+        apart = abs(first - second)
+        large = apart > (LARGE - 1) * min(abs(first), abs(second))
+        if large and apart > SURE * math.hypot(first_error, second_error):
+            found.append((gain, int(used[at])))
+    return max(found)[1] if found else None
+
+
+def _best_split(energy: Floats, cross: Floats) -> tuple[float, int]:
+    before, since = (
+        np.cumsum([energy, cross], axis=1),
+        np.cumsum([energy[::-1], cross[::-1]], axis=1),
+    )
+    cuts = np.arange(FEWEST, len(energy) - FEWEST + 1)
+    sides = before[:, cuts - 1], since[:, len(energy) - 1 - cuts]
+    gains = sum(side[1] ** 2 / (side[0] + 1e-300) for side in sides)
+    gains = gains - cross.sum() ** 2 / (energy.sum() + 1e-300)
+    return float(np.max(gains)), int(cuts[np.argmax(gains)])
+
+
+def _mean(energy: Floats, cross: Floats) -> tuple[float, float]:
+    """One coefficient from these windows, and its error from their scatter or their noise."""
+    total = float(energy.sum()) + 1e-300
+    value = float(cross.sum()) / total
+    return value, math.sqrt(max(float(np.sum((cross - value * energy) ** 2)), total)) / total
+
+
+def _sums(windows: Windows, among: Mask, trial: Trial) -> Floats:
+    """By window: rows, Σe², and Σx² and Σx·e for the rate and for the surface, all whitened."""
+    flight, equation = windows.flight, trial.equation
+    starts = (flight.stamps[windows.edges[:-1]] - flight.origin) / SECOND
+    theta = dict(zip(equation.terms, trial.theta, strict=True))
+    needed = {*equation.structure.measured, *(r.signal for r in equation.structure.rebuilt)}
+    others = [name for name in others_for(equation.record.axis) if name in needed]
+    sums, chosen = np.zeros((6, len(among))), np.flatnonzero(among)
+    for block in np.array_split(chosen, len(chosen) // BLOCK + 1):
+        mask = np.zeros_like(among)
+        mask[block] = True
+        record = record_of(windows, mask, others, trial.lags.delay)
+        if record is None or not needed <= {*record.signals, *record.commands}:
+            continue
+        part = Equation(record, equation.structure)
+        table = part.table(trial.lags)
+        error = table[0] - np.array([theta.get(t, 0.0) for t in part.terms]) @ table[1:]
+        error, rate, surface = whiten(np.array([error, *table[1:3]]), trial.noise) * record.scored
+        window = np.maximum(np.searchsorted(starts, record.times, side="right") - 1, 0)
+        products = record.scored, error**2, rate**2, rate * error, surface**2, surface * error
+        sums += [np.bincount(window, product, len(among)) for product in products]
+    return sums

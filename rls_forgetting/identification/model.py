@@ -1,0 +1,196 @@
+"""An axis's model in physical units, with standard errors that include its rivals."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from rls_forgetting.aircraft.axes import Axis
+from rls_forgetting.identification.equation import TRIM, Lags, recursion
+from rls_forgetting.identification.prediction_error import Trial
+from rls_forgetting.identification.search import Choice, covariance, is_plausible
+from rls_forgetting.identification.structures import FLOW
+from rls_forgetting.identification.validation import Loop
+from rls_forgetting.logs.source import Floats
+
+LEAST_ERROR = 0.01
+"""Of any coefficient: sampling, and all that a linear model leaves out, cost this much."""
+SIDE_FORCE = {"pitch": 0.04, "yaw": 0.12}
+"""Of the damping, where the flow angle is rebuilt. A tail surface also pushes the aircraft, and
+from the rate alone that cannot be told from damping."""
+FILTER = 1 / (2 * math.pi * 3.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """rate' = Σ `fit`[term]·term at the reference airspeed, in radians and seconds.
+
+    The surfaces act after the dead time `delay`, through a first-order `servo`. `std` has the
+    terms, and also `delay`, `servo`, `steady_rate` and `total_lag`.
+    """
+
+    axis: Axis
+    fit: dict[str, float]
+    std: dict[str, float]
+    delay: float
+    servo: float
+    reference_airspeed: float | None = None
+    flow: dict[str, float] = field(default_factory=dict)
+    """The rate of the angle of attack or the sideslip, by signal."""
+    rebuilt: bool = False
+    """Whether that angle was rebuilt from the rates rather than measured."""
+    swap: tuple[float, float, float] | None = None
+    """The damping, effectiveness and servo of a fit as good, with the two lags swapped."""
+    rate_limit: float | None = None
+    """The servo's, in units a second, where it shows."""
+    r2: float = math.nan
+    """The share of the filtered acceleration's variance that the equation explains."""
+
+    @property
+    def damping(self) -> float:
+        """b, in 1/s."""
+        return self.fit["rate"]
+
+    @property
+    def effectiveness(self) -> float:
+        """L, in rad/s² per unit of the surface."""
+        return self.fit[self.axis.surface]
+
+    @property
+    def steady_rate(self) -> float:
+        """−L/b: for roll, the rate that one unit of aileron settles to."""
+        return -self.effectiveness / (self.damping or 1e-300)
+
+    @property
+    def total_lag(self) -> float:
+        """Dead time, servo and the damping's time constant together."""
+        return self.delay + self.servo - 1 / (self.damping or 1e-300)
+
+    def error(self, name: str) -> float:
+        """The standard error of a term, or of `steady_rate`, as a share of its size."""
+        value = self.steady_rate if name == "steady_rate" else self.fit[name]
+        return self.std[name] / (abs(value) or 1e-300)
+
+
+def model_of(choice: Choice, airspeed: float | None) -> Model:
+    """Turn the best fit into a model."""
+    best = choice.best
+    axis, terms = best.equation.record.axis, best.equation.terms
+    values = physical(best)
+    spread = dict.fromkeys(values, 0.0)
+    swap = choice.swap if choice.swap and is_plausible(choice.swap) else None
+    rivals = [(trial, excess) for trial, excess in choice.rivals if is_plausible(trial)]
+    for trial, excess in [*rivals, *([(swap, 4.0)] if swap else [])]:
+        for name, value in physical(trial).items():
+            distance = abs(value - values[name]) / math.sqrt(max(excess, 2.0))
+            spread[name] = max(spread[name], distance)
+    errors = standard_errors(best, choice.free)
+    std = {
+        name: math.hypot(errors[name], spread[name], LEAST_ERROR * values[name]) for name in values
+    }
+    rebuilt = FLOW[axis.name] in terms[best.equation.rebuilt]
+    if rebuilt:
+        std["rate"] = math.hypot(std["rate"], SIDE_FORCE.get(axis.name, 0.0) * values["rate"])
+
+    bias, std["bias"], r2 = _bias_and_r2(best)
+    shown = [term for term in terms if term != TRIM and ":" not in term]
+    order = sorted(shown, key=lambda term: term != axis.name)
+    travel = float(np.ptp(best.equation.record.commands[axis.surface]))
+    other = physical(choice.swap) if choice.swap else None
+    return Model(
+        axis,
+        {"bias": bias} | {term: values[term] for term in order},
+        std,
+        values["delay"],
+        values["servo"],
+        airspeed,
+        _flow(choice),
+        rebuilt,
+        (other["rate"], other[axis.surface], other["servo"]) if other else None,
+        travel / best.lags.slew if best.lags.slew else None,
+        r2,
+    )
+
+
+def loop_of(choice: Choice) -> Loop:
+    """The path by which the axis's rate comes back as a stiffness."""
+    name = choice.best.equation.record.axis.name
+    if name == "roll":
+        return Loop("roll", 1.0, 0.0)
+    flow = _flow(choice)
+    return Loop(FLOW[name], flow[f"{name}_rate"], -flow[FLOW[name]])
+
+
+def physical(trial: Trial) -> dict[str, float]:
+    """The coefficients of the differential equation, the lags, and what follows from them."""
+    return _physical(trial, np.r_[trial.theta, trial.lags])
+
+
+def standard_errors(trial: Trial, free: set[str]) -> dict[str, float]:
+    """Of everything in `physical`, from the curvature alone."""
+    point = np.r_[trial.theta, trial.lags]
+    size, values = len(trial.theta), physical(trial)
+    moving = [*range(size), *(size + k for k, name in enumerate(Lags._fields) if name in free)]
+    slopes = np.empty((len(moving), len(values)))
+    for row, index in enumerate(moving):
+        moved, nudge = point.copy(), 1e-6 * max(abs(point[index]), 1e-3)
+        moved[index] += nudge
+        slopes[row] = np.subtract([*_physical(trial, moved).values()], [*values.values()]) / nudge
+    variances = np.einsum("ij,ik,kj->j", slopes, covariance(trial, free)[0], slopes)
+    return dict(zip(values, np.sqrt(np.abs(variances)).tolist(), strict=True))
+
+
+def _physical(trial: Trial, point: Floats) -> dict[str, float]:
+    record = trial.equation.record
+    *theta, delay, servo, decay, _ = point.tolist()
+    step, gain = record.step, _gain(theta[0], record.step)
+    values = {term: value * gain for term, value in zip(trial.equation.terms, theta, strict=True)}
+    damping = values["rate"] or 1e-300
+    # Damping forgets the start of a step, so the surface's mean over it acts a little late.
+    delay -= damping * step**2 / 12 if delay > 0 else 0.0
+    return values | {
+        "delay": delay,
+        "servo": servo,
+        "decay": decay,
+        "steady_rate": -values[record.axis.surface] / damping,
+        "total_lag": delay + servo - 1 / damping,
+    }
+
+
+def _gain(damping: float, step: float) -> float:
+    """From a difference equation's coefficients to the differential equation's."""
+    change = max(damping * step, -0.99)
+    return math.log1p(change) / change if change else 1.0
+
+
+def _bias_and_r2(trial: Trial) -> tuple[float, float, float]:
+    """The washout hid the trim from the fit: it is the mean of what the other terms leave."""
+    equation = trial.equation
+    record, table = equation.record, equation.table(trial.lags, washed=False)
+    acting = np.where(np.array(equation.terms) == TRIM, 0.0, trial.theta)
+    left = (table[0] - acting @ table[1:]) / record.speed**2
+    gain, rows = _gain(trial.theta[0], record.step), record.live
+    means = [part.mean() for part in np.array_split(left[rows], 8)]
+    offsets = table[1:, rows].mean(axis=1) * (acting != 0)
+    borrowed = offsets @ covariance(trial, set())[0] @ offsets
+    error = math.sqrt(np.var(means, ddof=1) / len(means) + abs(borrowed))
+
+    pole = math.exp(-record.step / FILTER)
+    pair = equation.centred(np.array([table[0], table[0] - trial.theta @ table[1:]]))
+    seen, missed = recursion(recursion(pair, pole), pole)[:, record.scored]
+    return gain * float(left[rows].mean()), gain * error, 1 - float(missed.var() / seen.var())
+
+
+def _flow(choice: Choice) -> dict[str, float]:
+    """The flow angle's own equation, from the best fit that rebuilt it."""
+    trials = [choice.best, *sorted(choice.by_structure.values(), key=lambda trial: trial.cost)]
+    trial = next((trial for trial in trials if trial.equation.structure.rebuilt), None)
+    axis = choice.best.equation.record.axis
+    if trial is None or FLOW[axis.name] not in choice.best.equation.terms:
+        return {}
+    values, rebuilt = physical(trial), trial.equation.structure.rebuilt
+    main = values[rebuilt[0].term] or 1e-300
+    return {FLOW[axis.name]: -trial.lags.decay} | {
+        axis.rate if each.signal == "rate" else each.signal: each.sign * values[each.term] / main
+        for each in rebuilt
+    }

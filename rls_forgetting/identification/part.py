@@ -1,0 +1,94 @@
+"""Fits, validates and judges one stretch of flight in which the aircraft stayed the same."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rls_forgetting.aircraft.axes import AXES
+from rls_forgetting.aircraft.terms import LINEAR
+from rls_forgetting.identification import verdict
+from rls_forgetting.identification.equation import Equation
+from rls_forgetting.identification.feedback import LONGEST_LAG, Feedback, find_feedback
+from rls_forgetting.identification.model import Model, loop_of, model_of
+from rls_forgetting.identification.prediction_error import Trial, attempt, refine
+from rls_forgetting.identification.record import Record, grid_step, record_of
+from rls_forgetting.identification.search import Known, choose, rough_fit
+from rls_forgetting.identification.shifted import ShiftedRegression
+from rls_forgetting.identification.stretches import Windows, only_rows
+from rls_forgetting.identification.structures import others_for, structures
+from rls_forgetting.identification.validation import Validation, validate
+from rls_forgetting.logs.source import Mask
+from rls_forgetting.parameters.tables import ESTIMATOR
+
+MOST_ROWS = 12_000
+"""Of a record: four minutes of manoeuvres at 50 Hz. More would only shrink errors already small."""
+WORSE = 1.1
+"""Times the cost without the airspeed, for the airspeed to be distrusted."""
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """`unusable` says why the model must not be flown on, and is empty if it may."""
+
+    among: Mask
+    """The part's windows, of which the fit `used` some."""
+    used: Mask
+    unusable: str
+    feedback: Feedback | None = None
+    model: Model | None = None
+    validation: Validation | None = None
+    trial: Trial | None = None
+
+
+def fit_part(windows: Windows, among: Mask, known: Known) -> Part:
+    """Fit the manoeuvres among these windows."""
+    axis = AXES[windows.flight.axis]
+    used = windows.manoeuvres(among, MOST_ROWS * grid_step(windows))
+    record = record_of(windows, used, others_for(axis), known.delay or 0.0)
+    if record is None:
+        return Part(among, used, verdict.refuse_length(windows, among))
+    feedback = _feedback(windows, used)
+    if refusal := verdict.refuse_input(record, feedback):
+        return Part(among, used, refusal, feedback)
+
+    def fitted(known: Known) -> Part:
+        candidates = structures(axis, {*record.signals, *record.commands}, known.angle)
+        start, airspeed = rough_fit(record, candidates[0], known), windows.airspeed
+        if np.ptp(record.speed) > 0.1 and (unscaled := _without_airspeed(start, record, known)):
+            start, airspeed = unscaled, None
+        choice = choose(start, candidates, known)
+        model = model_of(choice, airspeed)
+        free = choice.free | known.free(choice.best.equation.structure, servo=False)
+        validation = validate(choice.best, free, known.lowest(record), loop_of(choice))
+        refusal = verdict.refuse_model(model, validation, feedback, windows.step, known)
+        return Part(among, used, refusal, feedback, model, validation, choice.best)
+
+    part = fitted(known)
+    # A surface that may act before its stamp can also "explain" the gusts that it answers, so a
+    # negative dead time is tried only where nothing else will do, and must simulate far better.
+    if known.delay is None and (part.unusable or (part.trial and part.trial.lags.delay <= 0)):
+        early = fitted(replace(known, early=True))
+        if _missed(early) < min(0.8 * _missed(part), 0.3) and not early.unusable:
+            return early
+    return part
+
+
+def _missed(part: Part) -> float:
+    return 1 - part.validation.explained if part.validation else 1.0
+
+
+def _without_airspeed(scaled: Trial, record: Record, known: Known) -> Trial | None:
+    """The fit that ignores the airspeed, if it is clearly the better: a faulty pitot tube."""
+    structure = scaled.equation.structure
+    equation = Equation(replace(record, speed=np.ones(len(record))), structure)
+    trial = attempt(equation, scaled.weights, scaled.lags, scaled.noise)
+    trial = refine(trial, known.free(structure), 5, known.lowest(record))
+    return trial if WORSE * trial.cost < scaled.cost else None
+
+
+def _feedback(windows: Windows, used: Mask) -> Feedback:
+    flight = replace(windows.flight, more={}, not_flying={}, pulses={})
+    settings = ESTIMATOR.resolve({"terms": LINEAR, "max_gap": max(0.1, 5 * windows.step)})
+    return find_feedback(
+        ShiftedRegression(only_rows(flight, windows.rows(used)), settings, 0.0, LONGEST_LAG)
+    )

@@ -1,0 +1,195 @@
+"""Whether a model has earned the word "usable". Each refusal names its cause and its cure."""
+
+import numpy as np
+
+from rls_forgetting.aircraft.axes import AXES, Axis
+from rls_forgetting.identification.feedback import Feedback
+from rls_forgetting.identification.fit import SURE
+from rls_forgetting.identification.model import Model
+from rls_forgetting.identification.prediction_error import HIGHEST
+from rls_forgetting.identification.record import AHEAD, Record
+from rls_forgetting.identification.search import Known
+from rls_forgetting.identification.stretches import Windows
+from rls_forgetting.identification.validation import Validation
+from rls_forgetting.logs.source import Mask
+
+LEAST_EXPLAINED = 0.15
+"""Of the variance of the left-out rate."""
+MOST_SURPRISE = 0.995
+LARGEST_ERROR = 0.11
+"""The standard error of the steady rate, or for pitch and yaw of L, as a share of its size."""
+DETERMINED = 0.075
+"""A coefficient with a larger standard error than this share may be 15% off."""
+LONGEST_STEP = 0.75
+"""Between the log's samples, in time constants of the axis's damping."""
+MOSTLY_FEEDBACK, ONLY_FEEDBACK = 0.25, 0.05
+"""The surface's own share of its variance."""
+QUICKEST = 0.04
+"""Seconds of total lag. What answers faster is the autopilot, and not the aircraft."""
+
+
+def doublets(axis: Axis) -> str:
+    """The flight that cures most refusals."""
+    return (
+        f"fly 30 s of sharp {axis.surface} doublets, by hand or on top of the autopilot, large "
+        "enough to stand out from the gusts"
+    )
+
+
+def refuse_vehicle(windows: Windows) -> str:
+    """Why the log holds no flight on a wing, or nothing."""
+    causes = " or ".join(windows.left_out)
+    if windows.flight.vehicle == "multicopter":
+        also = f", and it was {causes}" if causes and not windows.flying.any() else ""
+        return (
+            f"the log is a multicopter's{also}; this model is of a wing and its surfaces, so use "
+            "the log of a plane, or of a VTOL in wing-borne flight"
+        )
+    if not windows.flying.any():
+        return refuse_length(windows, windows.flying)
+    return ""
+
+
+def refuse_length(windows: Windows, among: Mask) -> str:
+    """The refusal of too little flight."""
+    causes, seconds = " or ".join(windows.left_out), windows.seconds(among)
+    if not causes:
+        cause = f"{seconds:.3g} s of flight, between its gaps, is too little to fit and to check"
+    elif seconds:
+        cause = f"the aircraft was {causes} for all but {seconds:.0f} s, which is too little"
+    else:
+        cause = f"the aircraft was {causes} throughout"
+    return f"{cause}; on the wing, {doublets(AXES[windows.flight.axis])}"
+
+
+def refuse_input(record: Record, feedback: Feedback) -> str:
+    """Why no fit can be made from these signals, or nothing."""
+    axis = record.axis
+    if np.ptp(record.signals["rate"]) == 0:
+        return f"the {axis.name} rate never changes; check the signals, --start and --end"
+    if feedback.constant:
+        return f"the {axis.surface} never moves; check --{axis.surface}, or {doublets(axis)}"
+    if feedback.tied:
+        others = " and ".join(tied_terms(axis, feedback)[:-1])
+        return (
+            f"the {axis.surface} only follows {others}, so this log cannot tell their effects "
+            f"apart; {doublets(axis)}"
+        )
+    return ""
+
+
+def tied_terms(axis: Axis, feedback: Feedback) -> list[str]:
+    """The terms that the surface cannot be told from, itself last, by this axis's names."""
+    return [{"roll": axis.name, "aileron": axis.surface}.get(term, term) for term in feedback.tied]
+
+
+def has_effect(model: Model) -> bool:
+    """Whether even the sign of the surface's effect is known."""
+    return min(model.error(model.axis.surface), model.error("steady_rate")) < 1 / SURE
+
+
+def refuse_model(
+    model: Model, validation: Validation, feedback: Feedback, step: float, known: Known
+) -> str:
+    """Why this model must not be flown on, or nothing. `step` is the log's, in seconds."""
+    axis, surface = model.axis, model.axis.surface
+    cure = doublets(axis)
+    if feedback.own_share < MOSTLY_FEEDBACK:
+        cure = f"{1 - feedback.own_share:.0%} of the {surface}'s motion may be feedback: {cure}"
+    if not has_effect(model) or validation.surprise > MOST_SURPRISE:
+        return (
+            f"the {surface} has no clear effect on the {axis.name} rate; if the aircraft was "
+            f"flying and --{surface} is the right signal, {cure}"
+        )
+    if validation.explained < LEAST_EXPLAINED:
+        return (
+            f"the fit predicts {max(validation.explained, 0):.0%} of the variance of the "
+            f"{axis.name} rate on data that it did not see, and {LEAST_EXPLAINED:.0%} is the "
+            f"least; {cure}"
+        )
+    if model.damping * step < -LONGEST_STEP and step > 0.03:
+        return (
+            f"the log, at {1 / step:.3g} Hz, is too slow for this aircraft, which answers within "
+            f"about one sample; log the rate and the {surface} at 50 Hz or more"
+        )
+    if known.delay is None and not -AHEAD < model.delay < HIGHEST.delay:
+        return (
+            f"the dead time is beyond the {-AHEAD:g} to {HIGHEST.delay:g} s that are searched; "
+            "check that the signals share a clock, or give --delay"
+        )
+    if _is_autopilot(model, feedback):
+        return f"the fit describes the autopilot's answer to the aircraft, not the aircraft; {cure}"
+    if axis.name == "roll":
+        return _refuse_roll(model, cure)
+    if model.error(surface) > LARGEST_ERROR:
+        return (
+            f"the {surface}'s effect is {model.effectiveness:.3g} ± {model.std[surface]:.2g}, "
+            f"which is too uncertain; give --servo if you know it, or {cure}"
+        )
+    return ""
+
+
+def _is_autopilot(model: Model, feedback: Feedback) -> bool:
+    """Whether this is a controller read backwards: no lag, and its gain on the angle as a spring."""
+    if model.damping >= 0:
+        return False
+    spring = model.fit.get("roll", model.fit.get("alpha", -model.fit.get("beta", 0.0)))
+    instant = model.delay + model.servo < 0.015 and spring < model.damping
+    return model.total_lag < QUICKEST or (instant and feedback.own_share < ONLY_FEEDBACK)
+
+
+def _refuse_roll(model: Model, cure: str) -> str:
+    if model.damping > -SURE * model.std["rate"] and model.error("steady_rate") > 1 / SURE:
+        return (
+            f"no roll damping shows ({model.damping:.3g} ± {model.std['rate']:.2g} 1/s), as in a "
+            f"multicopter or in hover; on the wing, {cure}"
+        )
+    if model.damping > 0:
+        return f"the fit has the roll rate growing by itself, as no wing does; {cure}"
+    if model.error("steady_rate") > LARGEST_ERROR:
+        return (
+            f"the steady roll rate per unit is {model.steady_rate:.3g} ± "
+            f"{model.std['steady_rate']:.2g}, which is too uncertain; {cure}"
+        )
+    return ""
+
+
+def not_determined(model: Model) -> list[str]:
+    """Those of the damping and the surface's effect that may be more than 15% off."""
+    return [term for term in ("rate", model.axis.surface) if model.error(term) > DETERMINED]
+
+
+def cautions(windows: Windows, model: Model | None, changes: list[float]) -> list[str]:
+    """What a user must know of a fit, whether or not it is usable."""
+    said = [
+        f"left out {windows.seconds(mask):.0f} s {_spans(windows.times(mask))}: {cause}"
+        for cause, mask in windows.left_out.items()
+    ]
+    if changes:
+        times = ", ".join(f"{time:.0f}" for time in changes)
+        also = "" if windows.airspeed else ", or its airspeed did"
+        said.append(f"the aircraft changed at {times} s{also}; the fit is of the last part")
+    if model is None or not has_effect(model):
+        return said
+    surface = model.axis.surface
+    if windows.airspeed and not model.reference_airspeed:
+        said.append("the airspeed is not used, because the fit is better without; check the sensor")
+    if model.delay < -max(windows.step / 2, 0.01):
+        said.append(
+            f"the delay is negative: the {surface} is stamped {-model.delay:.3f} s or more after "
+            "its effect, so the true lag is not in this log; log both on one clock"
+        )
+    if model.swap:
+        damping, effectiveness, servo = model.swap
+        said.append(
+            f"servo and damping can be swapped: a servo of {servo:.3f} s with damping "
+            f"{damping:.3g} and L {effectiveness:.3g} fits about as well. The steady rate per unit "
+            f"({model.steady_rate:.3g}) and the total lag ({model.total_lag:.3f} s) hold either "
+            "way; give --servo, or fly at two airspeeds, to settle it"
+        )
+    return said
+
+
+def _spans(times: list[tuple[float, float]]) -> str:
+    shown = ", ".join(f"{start:.0f} to {end:.0f}" for start, end in times[:3])
+    return f"({shown}{', …' if times[3:] else ''} s)"
