@@ -29,7 +29,7 @@ setup: $(READY)
 $(READY): setup.py setup.cfg
 	@echo "Setting up $(VENV); the first time takes a minute or two."
 	@$(PYTHON) -m venv $(SWITCHING) $(if $(ROS_DISTRO),--system-site-packages) "$(VENV)"
-	@$(INSTALL) ".[$(ROS_EXTRA)px4,ardupilot,test,lint]"
+	@$(INSTALL) ".[$(ROS_EXTRA)px4,ardupilot,jsbsim,test,lint]"
 	@touch $@
 
 $(VENV)/.bench: $(READY)

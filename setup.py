@@ -3,7 +3,16 @@ from pathlib import Path
 from setuptools import find_packages, setup
 
 NAME = "rls_forgetting"
-NODES = ("plant", "estimator", "controller", "replay", "vehicle", "recorder")
+NODES = (
+    "plant",
+    "estimator",
+    "controller",
+    "replay",
+    "vehicle",
+    "recorder",
+    "onboard",
+    "autopilot",
+)
 
 
 def files(folder: str, pattern: str) -> list[str]:

@@ -1,145 +1,235 @@
-"""The indirect adaptive roll controller.
-
-    δa = (Kp·(r − x₁) − Kd·x₂ − φ(x)ᵀθ̂) / L
-
-It cancels the estimated dynamics, which leaves ẍ = Kp·(r − x) − Kd·ẋ. Without the last term,
-and with L = `effectiveness`, it is the plain PD law of Shin and Lee's paper.
-"""
+"""One axis's controller: a design, inside its limits and under its supervisor."""
 
 import math
 from collections import Counter
 from collections.abc import Sequence
 
+from rls_forgetting.aircraft.axes import AXES
 from rls_forgetting.aircraft.state import SECOND, State, usable
-from rls_forgetting.aircraft.terms import TERMS, predict
+from rls_forgetting.control.designs.design import Moment, new_design
+from rls_forgetting.control.model import Model
+from rls_forgetting.control.reference import Reference
+from rls_forgetting.control.supervisor import Mode, Supervisor
+from rls_forgetting.control.wanted import Wanted
+from rls_forgetting.learning.estimate import Estimate
 from rls_forgetting.learning.timeline import Order, Timeline
 from rls_forgetting.parameters.sections.controller import ControllerSettings
 from rls_forgetting.parameters.spec import Settings
 
+__all__ = ["Controller", "Mode"]
+
 # A longer silence counts as this many seconds, so that no gap lets the command jump.
 LONGEST_STEP = 0.25
+# Seconds: over which a takeover fades in, and over which the other pilot's trim is averaged.
+TAKEOVER, THEIR_TRIM = 0.25, 1.0
 
 
 class Controller:
-    """Answers each usable state with a finite aileron command inside the limits."""
+    """Answers each usable state with a finite command inside the limits."""
 
     def __init__(self, settings: Settings) -> None:
-        self._settings = ControllerSettings.of(settings)
+        self._settings = settings = ControllerSettings.of(settings)
+        self._axis = AXES[settings.axis]
         self.reference = 0.0
-        """The wanted roll behind the last command."""
+        """The reference behind the last command."""
         self.skipped: Counter[str] = Counter()
         self.commands = 0
         self.saturated = 0
         self.refused_estimates = 0
+        self.model = Model(settings)
+        self._reference = Reference(settings)
+        self._supervisor = Supervisor(settings)
+        self._design = new_design(settings)
+        self._now = Moment(State(0, 0.0, 0.0, 0.0), 0.0, 0.0, Wanted(), self.model)
         self._timeline = Timeline()
-        self._first_stamp = 0
+        self._first_stamp = self._estimate_stamp = 0
         self._command: float | None = None
-        self._external_reference: float | None = None
-        self._adaptation = float(self._settings.adaptive)  # 0 is PD, 1 is the adaptive law
-        self._terms: Sequence[str] = ()
-        self._theta: Sequence[float] = ()
-        self._estimate_stamp = 0
+        self._in_charge = False
+        self._their_trim: float | None = None
+        self._offset = 0.0
+
+    @property
+    def mode(self) -> Mode:
+        """What it is doing."""
+        return self._supervisor.mode
+
+    @property
+    def fault(self) -> str | None:
+        """Why it has given up, if it has."""
+        return self._supervisor.fault
+
+    @property
+    def wanted(self) -> float:
+        """The wanted response's angle one lag ago, which is where the aircraft should be now."""
+        return self._now.wanted.late_angle
 
     def configure(self, settings: Settings) -> None:
         """Take new live settings."""
-        self._settings = ControllerSettings.of(settings)
+        settings, before = ControllerSettings.of(settings), self._settings
+        self._settings = self._reference.settings = self._supervisor.settings = settings
+        self.model.configure(settings)
+        self._design.configure(settings)
+        if (settings.design, settings.wrap) != (before.design, before.wrap):
+            self._in_charge = False  # it takes over again, without a jump
+
+    def engage(self, engaged: bool) -> None:
+        """Say whether the commands are being flown."""
+        self._supervisor.engaged = engaged
+
+    def probe(self) -> str:
+        """Begin a probe, or return why not. The learner is to `refresh` as the mode changes."""
+        if self.mode is not Mode.FLYING:
+            return f"a probe needs the mode flying, and it is {self.mode.value}"
+        if not self.model.unbiased:
+            return "a probe needs an estimator with method: whitened"
+        self._supervisor.probe_due = True
+        return ""
+
+    def reset(self) -> None:
+        """Clear the fault, and take over afresh."""
+        self._supervisor.reset()
+        self.model.forget_side()
+        self._in_charge = False
 
     def estimate_age(self) -> float | None:
         """Return the seconds between the newest state and the estimate in use, if there is one."""
-        if not self._terms:
+        if not self.model.terms:
             return None
         newest = self._timeline.newest
         return 0.0 if newest is None else abs(newest - self._estimate_stamp) / SECOND
 
     def take_reference(self, roll: float) -> bool:
-        """Follow this roll from now on, in place of the square wave. False if it is unusable."""
-        if not usable(roll):
-            return False
-        self._external_reference = roll
-        return True
+        """Follow this angle from now on, in place of the square wave. False if it is unusable."""
+        return self._reference.take(roll)
 
-    def take_estimate(self, stamp: int, terms: Sequence[str], theta: Sequence[float]) -> None:
+    def take_estimate(
+        self,
+        stamp: int,
+        terms: Sequence[str],
+        theta: Sequence[float],
+        std: Sequence[float] = (),
+        lag: float = math.nan,
+    ) -> None:
         """Use this estimate from now on, unless it is malformed, non-finite or stale."""
-        known = terms == self._terms or (
-            len(set(terms)) == len(terms) and all(term in TERMS for term in terms)
-        )
         stale = (
             stamp < self._estimate_stamp
             and abs((self._timeline.newest or 0) - stamp) > self._settings.estimate_timeout * SECOND
         )
-        if known and 0 < len(terms) == len(theta) and usable(*theta) and not stale:
-            self._estimate_stamp, self._terms, self._theta = stamp, terms, theta
+        if not stale and self.model.take(Estimate(terms, theta, std, lag)):
+            self._estimate_stamp = stamp
         else:
             self.refused_estimates += 1
 
     def command(self, state: State) -> float | None:
-        """Return the aileron for this state, or None for a state that must not be answered."""
-        if not usable(state.roll, state.rate):
-            self.skipped["non_finite"] += 1
+        """Return the command for this state, or None for a state that must not be answered."""
+        if (own := self._axis.view(state)) is None or not usable(own.roll, own.rate):
+            self.skipped["malformed" if own is None else "non_finite"] += 1
             return None
-        previous_stamp = self._timeline.newest
-        order = self._timeline.place(state.stamp)
+        previous_stamp, settings = self._timeline.newest, self._settings
+        order = self._timeline.place(own.stamp, live=settings.wrap)
         if order is Order.LATE:
             self.skipped["out_of_order"] += 1
             return None
         if order is Order.REPEATED and self._command is not None:
-            return _clip(self._command, 0.0, self._settings.aileron_limit)
+            return _clip(self._command, 0.0, settings.aileron_limit)
         if previous_stamp is None or order is Order.RESTARTED:
-            self._first_stamp = previous_stamp = state.stamp
-        dt = min(max(state.stamp - previous_stamp, 0) / SECOND, LONGEST_STEP)
+            self._first_stamp = previous_stamp = own.stamp
+        dt = min(max(own.stamp - previous_stamp, 0) / SECOND, LONGEST_STEP)
+        self.reference = self._reference.at(own.stamp - self._first_stamp)
 
-        self.reference = self._reference_at(state.stamp - self._first_stamp)
-        self._blend(dt)
-        wanted = self._law(state.roll, state.rate)
-        self._command = self._limited(wanted, state, dt)
+        now = self._moment(own, dt)
+        mode = self._supervisor.decide(now)
+        if mode is Mode.STANDBY:
+            self._command = self._stand_by(now)
+        elif mode is not Mode.FAULT:
+            self._command = self._fly(now, mode)
+        if self.mode is Mode.FAULT:
+            trim = self.model.trim if self._axis.holds_angle else 0.0
+            self._command = self._limited(trim, now)
         self.commands += 1
-        self.saturated += self._command != wanted
         return self._command
 
-    def _law(self, roll: float, rate: float) -> float:
-        settings = self._settings
-        response = settings.kp * (self.reference - roll) - settings.kd * rate
-        plain: float = response / settings.effectiveness
-        if not self._adaptation:
-            return plain
-        dynamics = predict(self._terms, self._theta, roll, rate, 0.0)
-        adaptive = (response - dynamics) / self._effectiveness()
-        return self._adaptation * adaptive + (1.0 - self._adaptation) * plain
+    def _moment(self, state: State, dt: float) -> Moment:
+        now, settings, model, supervisor = self._now, self._settings, self.model, self._supervisor
+        angle, surface, reference = state.angle, state.surface, self.reference
+        if settings.wrap:  # go the short way round, and see no leap at ±π
+            angle += math.tau * round((now.state.angle - angle) / math.tau)
+            turns = round((angle - reference) / math.tau)
+            if self._design.supervised:
+                reference += math.tau * turns
+            else:  # `cancel` also uses the angle by itself
+                angle -= math.tau * turns
+        if not usable(surface):
+            surface = self._command or 0.0
+        if (angle, surface) != (state.angle, state.surface):
+            state = State(state.stamp, angle, state.rate, surface).carrying(state.more)
+        ground = supervisor.ground
+        effect = model.side * abs(model.effectiveness)
+        ground.observe(state, dt, settings.reference_airspeed, model.damping, effect, model.lag)
+        now.state, now.dt, now.reference = state, dt, reference
+        now.speed, now.caution = max(ground.airspeed.ratio, 0.5), supervisor.oscillation.caution
+        if self.mode is not Mode.FAULT:
+            model.learn_trim(dt)
+        return now
 
-    def _effectiveness(self) -> float:
-        """Return L: where estimated, on the side of `effectiveness` and away from zero."""
-        nominal = self._settings.effectiveness
-        if "aileron" not in self._terms:
-            return nominal
-        side = math.copysign(1.0, nominal)
-        least = self._settings.min_effectiveness
-        return side * max(side * self._theta[self._terms.index("aileron")], least)
+    def _stand_by(self, now: Moment) -> float:
+        """Echo whoever flies, and note the command that would hold the rate at zero."""
+        state, model = now.state, self.model
+        trim = state.surface
+        if model.known:
+            trim += min(model.damping, 0.0) * state.rate / (model.effectiveness * now.speed)
+        before = trim if self._their_trim is None else self._their_trim
+        self._their_trim = before + (trim - before) * now.dt / (THEIR_TRIM + now.dt)
+        self._in_charge = False
+        now.wanted.start(state.angle, state.rate)
+        return _clip(state.surface, 0.0, self._settings.aileron_limit)
 
-    def _blend(self, dt: float) -> None:
-        """Move between PD and the adaptive law gradually, so that switching causes no jump."""
-        target = float(self._settings.adaptive)
-        if self._command is None:
-            self._adaptation = target
-        elif self._adaptation != target:
-            self._adaptation = _clip(target, self._adaptation, dt / self._settings.blend_time)
+    def _fly(self, now: Moment, mode: Mode) -> float:
+        settings, model, state, dt = self._settings, self.model, now.state, now.dt
+        if not model.side:  # no sign yet, so no feedback: hold the trim that it was handed
+            if self._their_trim is None:
+                self._their_trim = state.surface
+            now.wanted.start(state.angle, 0.0)
+            self._in_charge, wanted = False, self._their_trim
+        else:
+            taking_over = not self._in_charge
+            if taking_over:
+                self._take_over(now)
+            if mode is Mode.PROBING and not self._supervisor.has_flown:  # the model is rough
+                now.reference, now.caution = self._supervisor.probe_start, 1.5 * now.caution
+            lag = settings.delay if settings.design == "pid" else model.lag
+            now.wanted.advance(
+                0.0 if taking_over else dt, now.reference, settings.kp, settings.kd, lag
+            )
+            if mode is Mode.GROUND:
+                self._design.integral = model.trim
+            wanted = self._design.command(now)
+            if taking_over and self._command is not None:
+                self._offset = state.surface - wanted
+            elif self._offset:
+                self._offset *= math.exp(-dt / TAKEOVER)
+            wanted += self._offset
+        if mode is Mode.PROBING:
+            wanted += self._supervisor.probe.signal(now, settings.aileron_limit)
+        command = self._limited(wanted if math.isfinite(wanted) else 0.0, now)
+        if command != wanted:
+            self.saturated += 1
+            self._design.limited(wanted - command)
+        self._supervisor.watch(now, command, closely=self._design.supervised or settings.wrap)
+        return command
 
-    def _limited(self, wanted: float, state: State, dt: float) -> float:
+    def _take_over(self, now: Moment) -> None:
+        self._design = new_design(self._settings)
+        self._design.integrate(self.model.trim if self._their_trim is None else self._their_trim)
+        gain, drift = self._axis.kinematics(now.state)
+        now.wanted.start(now.state.angle, gain * now.state.rate + drift)
+        self._in_charge, self._their_trim, self._offset = True, None, 0.0
+
+    def _limited(self, wanted: float, now: Moment) -> float:
         if rate_limit := self._settings.aileron_rate_limit:
-            last = self._command
-            if last is None:
-                last = state.aileron if usable(state.aileron) else 0.0
-            wanted = _clip(wanted, last, rate_limit * dt)
+            last = now.state.surface if self._command is None else self._command
+            wanted = _clip(wanted, last, rate_limit * now.dt)
         return _clip(wanted, 0.0, self._settings.aileron_limit)
-
-    def _reference_at(self, elapsed: int) -> float:
-        if self._external_reference is not None:
-            return self._external_reference
-        settings = self._settings
-        if 0 < round(settings.reference_until * SECOND) <= elapsed:
-            return 0.0
-        period = round(settings.reference_period * SECOND)
-        amplitude = settings.reference_amplitude
-        return amplitude if 2 * (elapsed % period) < period else 0.0 - amplitude
 
 
 def _clip(value: float, centre: float, reach: float) -> float:

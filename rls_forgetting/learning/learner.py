@@ -1,129 +1,217 @@
-"""Learns the roll model from a stream of states, whatever that stream holds."""
+"""Learns one axis's model from a stream of states, whatever that stream holds."""
 
 import math
-from collections import Counter, deque
+from collections import deque
 
 import numpy as np
 
-from rls_forgetting.aircraft.state import State, usable
-from rls_forgetting.estimation.estimator import Estimator
+from rls_forgetting.aircraft.axes import AXES
+from rls_forgetting.aircraft.state import SECOND, State
 from rls_forgetting.estimation.matrices import Array
-from rls_forgetting.learning.sampler import Sampler
+from rls_forgetting.learning.estimate import Estimate
+from rls_forgetting.learning.ground import Ground
+from rls_forgetting.learning.method import RECENT, Memory, Plain
+from rls_forgetting.learning.screen import SKIP_CAUSES, Screen
 from rls_forgetting.learning.spikes import SpikeGate
-from rls_forgetting.learning.timeline import WITNESSES, Order, Timeline
+from rls_forgetting.learning.survey import Survey
+from rls_forgetting.learning.whitened import Whitened
 from rls_forgetting.parameters.sections.estimator import EstimatorSettings
 from rls_forgetting.parameters.spec import Settings
 
-SKIP_CAUSES = ("non_finite", "malformed", "out_of_order", "repeated", "spike", "no_acceleration")
-# Excitation and prediction error are judged on this many of the latest samples.
-RECENT = 500
-_ESTIMATOR_SETTINGS = ("law", "mu", "delta", "p0", "theta0")
+__all__ = ["RECENT", "SKIP_CAUSES", "Learner"]
+
+# The ground shows only after a while, so the last two seconds of learning can be taken back.
+CHECKPOINT_EVERY, CHECKPOINTS = SECOND // 2, 5
+# Samples between workings-out of the standard deviations, which cost several updates.
+STD_EVERY = 5
 
 
 class Learner:
-    """Screens each state, makes a sample of it and updates the estimator.
+    """Screens each state, makes a sample of it, and learns from that if the aircraft flies.
 
     `settings` is the estimator node's, as `parameters.tables.ESTIMATOR.resolve` gives them.
     """
 
+    _survey: Survey | None
+    _blind: bool
+    """There is no model until the survey finds one."""
+    _std: list[float] | None
+    _stamp: int | None
+    _unchecked: int
+    """Nanoseconds of learning since the newest checkpoint."""
+
     def __init__(self, settings: Settings) -> None:
-        settings = EstimatorSettings.of(settings)
-        self._settings = settings
+        self._settings = settings = EstimatorSettings.of(settings)
+        self._axis = AXES[settings.axis]
         self.terms = settings.terms
-        self.estimator = Estimator(
-            len(self.terms),
-            p_max=settings.p_max,
-            **{name: settings[name] for name in _ESTIMATOR_SETTINGS},
-        )
-        self.skipped: Counter[str] = Counter()
+        self._method = Whitened(settings) if settings.method == "whitened" else Plain(settings)
+        self.estimator = self._method.estimator
+        """Under `whitened` it works in scaled units; `estimate` gives the physical ones."""
+        self._screen = Screen(settings, self._restart)
+        self.skipped = self._screen.skipped
         self.learned = 0
         self.restarts = 0
-        self._earlier_gaps = 0
-        self._needs_acceleration = settings.measurement == "acceleration"
-        self._timeline = Timeline()
-        self._witnesses: deque[State] = deque(maxlen=WITNESSES - 1)
-        self._recent: deque[tuple[Array, float]] = deque(maxlen=RECENT)
-        self._gate = SpikeGate(settings.spike_threshold)
-        self._sampler = Sampler(settings)
+        self.paused = ""
+        """Why the newest state was not learned from, if it was not."""
+        self._begin()
 
     @property
     def gaps(self) -> int:
         """How often the filter was restarted after a gap."""
-        return self._earlier_gaps + self._sampler.gaps
+        return self._method.gaps
+
+    @property
+    def settings(self) -> EstimatorSettings:
+        """The settings in use."""
+        return self._settings
 
     def configure(self, settings: Settings) -> None:
         """Take new live settings, keeping θ̂ and R."""
-        settings = EstimatorSettings.of(settings)
-        if any(settings[name] != self._settings[name] for name in _ESTIMATOR_SETTINGS):
-            self.estimator.configure(**{name: settings[name] for name in _ESTIMATOR_SETTINGS})
-        self._sampler.configure(settings)
-        self._gate.threshold = settings.spike_threshold
-        self._settings = settings
+        self._settings = settings = EstimatorSettings.of(settings)
+        self._method.configure(settings)
+        self._screen.gate.threshold = settings.spike_threshold
+        self._screen.live = settings.keep_on_restart
 
     def reset(self) -> None:
         """Start over from `theta0` and `p0`."""
-        self.estimator.reset()
-        self._recent.clear()
-        self._earlier_gaps = self.gaps
-        self._gate = SpikeGate(self._settings.spike_threshold)
-        self._sampler = Sampler(self._settings)
+        self._method.reset()
+        self._method.recent.clear()
+        self._screen.gate = SpikeGate(self._settings.spike_threshold)
+        self._begin()
+
+    def refresh(self) -> None:
+        """Identify the aircraft and its lag anew from what comes next, such as a probe."""
+        if self._survey is None and isinstance(self._method, Whitened):
+            self._survey = Survey(self._settings)
+
+    def estimate(self) -> Estimate:
+        """Return the model in physical units, with its standard deviations."""
+        method = self._method
+        if self._std is None:
+            variances = self.estimator.covariance.diagonal() * method.noise
+            self._std = (np.sqrt(variances) * method.scales).tolist()
+        theta = (self.estimator.theta * method.scales).tolist()
+        return Estimate(self.terms, theta, self._std, math.nan if self._blind else method.lag)
+
+    def memory(self) -> Memory:
+        """Return all that has been learned, to be saved."""
+        return self._method.memory()
+
+    def adopt(self, memory: Memory) -> None:
+        """Go on from a saved model. A malformed one raises InputError."""
+        if not self._settings.probe:  # a lag that the settings state stands
+            memory = memory._replace(lag=math.nan)
+        if self._blind and not math.isfinite(memory.lag):
+            return  # it was saved before any probe
+        self._take(memory)
+        if math.isfinite(memory.lag):
+            self._survey, self._blind = None, False
 
     def observe(self, state: State) -> None:
         """Learn from the state, or count why not."""
-        for sample in self.samples(state):
-            self._learn(*sample)
+        method = self._method
+        for good in self._screen.clear(state):
+            if self._screen.lost_surface:
+                self._screen.lost_surface = False
+                method.interrupt()
+                self._survey = self._survey and Survey(self._settings)
+            self.paused = self._why_not(good)
+            speed = self._ground.airspeed.ratio
+            if self._survey is not None:
+                self._look(self._survey, good, speed)
+            if self._blind or (sample := method.sample(good, speed)) is None:
+                continue
+            phi, y = sample
+            if self.paused:
+                error = y - float(phi @ self.estimator.theta)
+            else:
+                error = method.learn(phi, y)
+                self.learned += 1
+                if self.learned % STD_EVERY == 0:
+                    self._std = None
+            method.recent.append((phi, error))
 
     def samples(self, state: State) -> list[tuple[Array, float]]:
         """Screen the state, and return the samples (φ, y) that it releases: usually one."""
-        if not self._needs_acceleration:
-            state = State(state.stamp, state.roll, state.rate, state.aileron)
-        if not usable(state.roll, state.rate, state.aileron, state.acceleration or 0.0):
-            self.skipped["non_finite"] += 1
-            return []
-        if self._needs_acceleration and state.acceleration is None:
-            self.skipped["no_acceleration"] += 1
-            return []
-        samples = []
-        for ordered in self._in_order(state):
-            cleared, spikes = self._gate.screen(ordered)
-            if spikes:
-                self.skipped["spike"] += spikes
-            for good in cleared:
-                if (sample := self._sampler.sample(good)) is not None:
-                    samples.append(sample)
-        return samples
+        samples = (self._method.sample(good, 1.0) for good in self._screen.clear(state))
+        return [sample for sample in samples if sample is not None]
 
     def excitation(self) -> float:
         """Return the least eigenvalue of the mean of φφᵀ over the latest samples."""
-        if not self._recent:
+        if not self._method.recent:
             return 0.0
-        phis = np.array([phi for phi, _ in self._recent])
+        phis = np.array([phi for phi, _ in self._method.recent])
+        phis = phis[:, ~np.isin(self.terms, self._axis.cross) | phis.any(axis=0)]  # if measured
         return max(float(np.linalg.eigvalsh(phis.T @ phis)[0]) / len(phis), 0.0)
 
     def prediction_error(self) -> float:
         """Return the RMS of y − φᵀθ̂₋ over the latest samples."""
-        errors = [error for _, error in self._recent]
+        errors = [error for _, error in self._method.recent]
         return math.hypot(*errors) / math.sqrt(max(len(errors), 1))
 
-    def _in_order(self, state: State) -> list[State]:
-        order = self._timeline.place(state.stamp)
-        if order is Order.NEXT:
-            return [state]
-        if order is Order.RESTARTED:
-            self.restarts += 1
-            if self._settings.enabled:
-                self.reset()
-            self.skipped["out_of_order"] -= len(self._witnesses)  # they were the new start
-            return list({early.stamp: early for early in (*self._witnesses, state)}.values())
-        if order is Order.LATE and self._timeline.witnesses:
-            self._witnesses.append(state)
-        self.skipped["repeated" if order is Order.REPEATED else "out_of_order"] += 1
-        return []
+    def _begin(self) -> None:
+        self._ground = Ground(self._axis)
+        self._stamp = None
+        self._blind = self._settings.probe
+        self._survey = Survey(self._settings) if self._blind else None
+        self._forget_checkpoints()
 
-    def _learn(self, phi: Array, y: float) -> None:
-        if self._settings.enabled:
-            error = self.estimator.update(phi, y)
-            self.learned += 1
-        else:
-            error = y - float(phi @ self.estimator.theta)
-        self._recent.append((phi, error))
+    def _restart(self) -> None:
+        self.restarts += 1
+        if self._settings.enabled and not self._settings.keep_on_restart:
+            self.reset()
+
+    def _why_not(self, state: State) -> str:
+        """Return why this state is not to be learned from, and undo what the ground has taught."""
+        settings, ground = self._settings, self._ground
+        step = 0 if self._stamp is None else min(max(state.stamp - self._stamp, 0), SECOND)
+        self._stamp = state.stamp
+        ground.observe(state, step / SECOND, settings.reference_airspeed, *self._trusted)
+        if not settings.enabled:
+            return "enabled is false"
+        if settings.ground_check:
+            whitened = settings.method == "whitened"
+            if ground.pinned or (whitened and ground.unrelated):
+                if self._unchecked or len(self._checkpoints) > 1:
+                    self._method.recall(self._checkpoints[0])
+                    self._forget_checkpoints()
+                return "the aircraft does not answer its surface, as on the ground"
+            if ground.told:
+                return ground.told
+            if whitened and ground.idle:
+                return "the aircraft is not manoeuvring"
+        self._unchecked += step
+        if self._unchecked >= CHECKPOINT_EVERY:
+            self._checkpoint()
+        return ""
+
+    def _forget_checkpoints(self) -> None:
+        self._checkpoints: deque[Memory] = deque(maxlen=CHECKPOINTS)
+        self._std = None
+        self._checkpoint()
+
+    def _checkpoint(self) -> None:
+        self._checkpoints.append(self._method.memory())
+        self._unchecked = 0
+        oldest = self._checkpoints[0]
+        model = dict(zip(self.terms, oldest.theta.tolist(), strict=True))
+        lag = oldest.lag if math.isfinite(oldest.lag) else self._settings.aileron_delay
+        # A surface that is not among the terms has nothing to unlearn.
+        self._trusted = model.get("rate", 0.0), model.get(self._axis.surface, 0.0), lag
+
+    def _look(self, survey: Survey, state: State, speed: float) -> None:
+        found = survey.observe(state, speed, usable=not self.paused or self._worth_a_look())
+        if found is not None:
+            self._take(found)
+            self._blind = False
+        if survey.finished:
+            self._survey = None
+
+    def _worth_a_look(self) -> bool:
+        """A probe may barely move the aircraft, and the survey tests its own answer."""
+        return self._settings.enabled and not (self._ground.told or self._ground.pinned)
+
+    def _take(self, memory: Memory) -> None:
+        method = self._method
+        (method.adopt if isinstance(method, Whitened) else method.recall)(memory)
+        self._forget_checkpoints()

@@ -10,6 +10,7 @@ from collections import deque
 
 import numpy as np
 
+from rls_forgetting.aircraft.axes import AXES
 from rls_forgetting.aircraft.state import SECOND, State
 from rls_forgetting.aircraft.terms import regressor
 from rls_forgetting.estimation.matrices import Array
@@ -23,7 +24,7 @@ class Sampler:
 
     def __init__(self, settings: Settings) -> None:
         settings = EstimatorSettings.of(settings)
-        self._terms = settings.terms
+        self._terms = [AXES[settings.axis].as_roll(term) for term in settings.terms]
         self._from_rate = settings.measurement == "rate"
         self._low_pass = LowPass(len(self._terms) + 1, settings.filter_hz)
         self._previous: State | None = None

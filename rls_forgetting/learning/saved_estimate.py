@@ -1,33 +1,48 @@
 """θ̂ and R in a versioned JSON file, so that the next flight starts where this one ended."""
 
 import json
+import math
 import warnings
 import zlib
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from rls_forgetting.errors import InputError
 from rls_forgetting.files import write_atomically
 from rls_forgetting.learning.learner import Learner
+from rls_forgetting.learning.method import Memory
 from rls_forgetting.parameters.sections.estimator import EstimatorSettings
 from rls_forgetting.parameters.spec import Settings
 
 FORMAT = "rls_forgetting estimate"
-VERSION = 1
+VERSION = 2
+# What version 2 adds, for the `whitened` method. Under `plain`, version 1 is still written.
+_CONTEXT = ("reference_airspeed", "lag", "servo")
 _FIX = "give another load_path, or none to start from theta0"
 
 
 def save(learner: Learner, path: Path) -> None:
     """Write the estimate. A crash on the way leaves the old file whole."""
-    estimator = learner.estimator
+    write_atomically(path, dumps(learner))
+
+
+def dumps(learner: Learner) -> str:
+    """Return the text that `save` writes."""
+    memory = learner.memory()
     content = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": 1,
         "terms": list(learner.terms),
-        "theta": estimator.theta.tolist(),
-        "information": estimator.information.tolist(),
+        "theta": memory.theta.tolist(),
+        "information": memory.information.tolist(),
     }
-    write_atomically(path, json.dumps({**content, "crc32": _checksum(content)}, indent=1) + "\n")
+    if learner.settings.method == "whitened":
+        found = math.isfinite(learner.estimate().lag)
+        context = learner.settings.reference_airspeed, *(memory[2:] if found else (0.0, 0.0))
+        content |= {"version": VERSION, **dict(zip(_CONTEXT, context, strict=True))}
+    return json.dumps({**content, "crc32": _checksum(content)}, indent=1) + "\n"
 
 
 def load(learner: Learner, path: Path) -> None:
@@ -42,10 +57,10 @@ def load(learner: Learner, path: Path) -> None:
         raise InputError(f"{path}: not a saved estimate; {_FIX}")
     if not isinstance(content.get("version"), int):
         raise InputError(f"{path}: damaged: its version is not a whole number; {_FIX}")
-    if content["version"] != VERSION:
+    if not 1 <= content["version"] <= VERSION:
         raise InputError(
             f"{path}: has format version {content['version']}, and this release reads "
-            f"version {VERSION}; upgrade rls_forgetting"
+            f"up to version {VERSION}; upgrade rls_forgetting"
         )
     try:
         if content["crc32"] != _checksum(content):
@@ -58,9 +73,20 @@ def load(learner: Learner, path: Path) -> None:
             f"{path}: was saved for the terms {content['terms']}, not {list(learner.terms)}; "
             "set terms to match"
         )
+    airspeed, lag, servo = _context(content) or (learner.settings.reference_airspeed, 0.0, 0.0)
+    if airspeed != learner.settings.reference_airspeed:
+        raise InputError(
+            f"{path}: holds at an airspeed of {airspeed:g} m/s, not "
+            f"{learner.settings.reference_airspeed:g}; set reference_airspeed to match"
+        )
     try:
-        learner.estimator.restore(content["theta"], content["information"])
-    except InputError as error:
+        if not 0.0 <= servo <= lag <= 2.0:
+            raise InputError("its servo and lag are out of range")
+        theta, information = (np.array(content[key], float) for key in ("theta", "information"))
+        if theta.shape * 2 != information.shape or len(theta) != len(learner.terms):
+            raise InputError("theta and information must have one value and one row a term")
+        learner.adopt(Memory(theta, information, lag or math.nan, servo))
+    except ValueError as error:
         raise InputError(f"{path}: damaged: {error}; {_FIX}") from None
 
 
@@ -107,4 +133,8 @@ def save_if_asked(learner: Learner, settings: Settings) -> None:
 def _checksum(content: dict[str, Any]) -> int:
     """Sum the values, not the text, so that an editor's line ends and spacing do no harm."""
     numbers = [[float(x) for x in row] for row in (content["theta"], *content["information"])]
-    return zlib.crc32(json.dumps([content["terms"], numbers]).encode())
+    return zlib.crc32(json.dumps([content["terms"], numbers, *_context(content)]).encode())
+
+
+def _context(content: dict[str, Any]) -> list[float]:
+    return [float(content[key]) for key in _CONTEXT if content["version"] > 1]

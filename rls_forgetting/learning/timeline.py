@@ -30,8 +30,8 @@ class Timeline:
         self._before_leap = 0
         self._since_leap = WITNESSES
 
-    def place(self, stamp: int) -> Order:
-        """Take the stamp of the sample that just came."""
+    def place(self, stamp: int, live: bool = False) -> Order:
+        """Take the stamp of the sample that just came. A `live` clock may step back by a little."""
         newest = self.newest
         if newest is None or stamp > newest:
             self._since_leap += 1
@@ -42,10 +42,14 @@ class Timeline:
             return self._accept(stamp, Order.NEXT)
         if stamp == newest:
             return Order.REPEATED
-        if newest - stamp <= JUMP:
+        if newest - stamp <= JUMP and not live:
             self.witnesses = 0
             return Order.LATE
-        if self._since_leap < WITNESSES and 0 < stamp - self._before_leap <= JUMP:
+        if (
+            newest - stamp > JUMP
+            and self._since_leap < WITNESSES
+            and 0 < stamp - self._before_leap <= JUMP
+        ):
             self._since_leap = WITNESSES  # the leap was a stray stamp from the future
             return self._accept(stamp, Order.NEXT)
 

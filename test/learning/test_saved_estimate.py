@@ -37,7 +37,7 @@ def test_a_wound_up_estimate_comes_back_exactly(tmp_path):
         (lambda text: "[1]", "not a saved estimate"),
         (lambda text: text.replace("0.", "1.", 1), "checksum"),
         (lambda text: text.replace('"theta"', '"beta"'), "'theta' is missing"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), "upgrade"),
+        (lambda text: text.replace('"version": 1', '"version": 3'), "upgrade"),
     ],
 )
 def test_a_damaged_file_is_refused_and_changes_nothing(file, damage, message):

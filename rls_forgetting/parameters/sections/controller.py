@@ -1,17 +1,26 @@
 """The controller's settings."""
 
-from rls_forgetting.aircraft.axes import AXES
+import math
+
 from rls_forgetting.errors import InputError
-from rls_forgetting.parameters.section import Section, flag, number, text
+from rls_forgetting.parameters.section import flag, number, text
+from rls_forgetting.parameters.sections.guesses import Guesses
+
+# Each is a file in control/designs/.
+DESIGNS = ("cancel", "follow", "pid")
 
 
-class ControllerSettings(Section):
+class ControllerSettings(Guesses):
     """The parameters of `controller_node`."""
 
-    axis = text("roll", "The axis to control.", choices=tuple(AXES))
+    design = text("cancel", "The control law.", choices=DESIGNS, live=True)
     kp = number(1.5, "Kp of the wanted response, in 1/s².", low=0.0, high=1e6, live=True)
     kd = number(1.3, "Kd of the wanted response, in 1/s.", low=0.0, high=1e6, live=True)
-    adaptive = flag(True, "Cancel the estimated dynamics. False is plain PD.", live=True)
+    adaptive = flag(
+        True,
+        "Fly on the estimate. False is plain PD under `cancel`, and the guesses under `follow`.",
+        live=True,
+    )
     blend_time = number(
         1.0,
         "Seconds over which a switch of `adaptive` takes effect.",
@@ -19,11 +28,12 @@ class ControllerSettings(Section):
         high=60.0,
         live=True,
     )
-    effectiveness = number(
-        1.0, "L, and not 0. Where L is estimated it still sets the sign, and serves PD.", live=True
-    )
     min_effectiveness = number(
-        0.1, "An estimated L is kept at least this far from 0.", low=1e-9, live=True
+        None,
+        "An estimated L is kept at least this far from 0. Until set it is 0.1 under `cancel`, "
+        "and otherwise a twentieth of `effectiveness`.",
+        low=1e-9,
+        live=True,
     )
     aileron_limit = number(100.0, "The largest command each way.", low=1e-9, live=True)
     aileron_rate_limit = number(
@@ -50,6 +60,22 @@ class ControllerSettings(Section):
         live=True,
     )
 
+    wrap = flag(
+        False,
+        "For a vehicle: turn the short way, refuse a reference beyond ±π, and follow a clock "
+        "that steps back.",
+        live=True,
+    )
+    supervise = flag(True, "Give up on an opposite sign, divergence or oscillation.", live=True)
+
     def complete(self) -> None:
-        if abs(self.effectiveness) < 1e-9:
+        self.complete_guesses()
+        if self.probe and self.design != "follow":
+            raise InputError(f"probe: needs design: follow, not {self.design}")
+        if abs(self.effectiveness) < 1e-9 and (self.effectiveness or not self.probe):
             raise InputError("effectiveness: must not be 0; give L, with its sign")
+        if self["min_effectiveness"] is None:
+            share = max(0.05 * abs(self.effectiveness), 1e-9)
+            self.min_effectiveness = 0.1 if self.design == "cancel" else share
+        if self.wrap and abs(self.reference_amplitude) > math.pi:
+            raise InputError("reference.amplitude: is beyond ±π; give radians")

@@ -1,0 +1,181 @@
+"""The estimator and the controller that the nodes run, in one object and without ROS."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from rls_forgetting.aircraft.axes import AXES, find_axis
+from rls_forgetting.aircraft.state import LARGEST_SIGNAL, SECOND, State
+from rls_forgetting.control.controller import Controller, Mode
+from rls_forgetting.control.recipe import follow_parameters
+from rls_forgetting.errors import InputError, nearest
+from rls_forgetting.learning.learner import Learner
+from rls_forgetting.parameters.tables import ALL_TABLES
+
+_SIGNALS = {"airborne", "height"}.union(
+    *({a.name, a.rate, a.surface, *a.cross} for a in AXES.values())
+)
+
+
+def answer(learner: Learner, controller: Controller, state: State) -> float | None:
+    """Do for one state what the two nodes do in lockstep, and return the command."""
+    learner.observe(state)
+    controller.take_estimate(state.stamp, *learner.estimate())
+    before = controller.mode
+    command = controller.command(state)
+    if controller.mode is Mode.PROBING and before is not Mode.PROBING:
+        learner.refresh()
+    return command
+
+
+class AdaptiveLoop:
+    """Learns one axis of an aircraft, and flies it.
+
+    `effectiveness` is a guess of L in rad/s² per unit of command, with the right sign and within
+    a factor of three. `delay` is a guess of the dead time plus the servo's time constant. If either
+    is left out, the loop begins with a probe. `kp` and `kd` set the wanted response, and `limit`
+    the largest command. Any other parameter of the two nodes may be given by name, such as `law`
+    or `servo`. A bad sample or setting raises ValueError and changes nothing.
+
+    >>> loop = AdaptiveLoop(effectiveness=20.0, delay=0.02)
+    >>> angle = rate = command = 0.0
+    >>> for k in range(2000):
+    ...     command = loop.step(0.01 * k, angle, rate, command, 0.3 if k % 400 < 200 else -0.3)
+    ...     rate += 0.01 * (-6.0 * rate + 10.0 * command)
+    ...     angle += 0.01 * rate
+    >>> round(angle, 1), loop.fault
+    (-0.3, None)
+    """
+
+    _stamp: int | None
+
+    def __init__(
+        self,
+        effectiveness: float | None = None,
+        delay: float | None = None,
+        kp: float = 9.0,
+        kd: float = 5.0,
+        reference_airspeed: float | None = None,
+        axis: str = "roll",
+        limit: float = 1.0,
+        **settings: Any,
+    ) -> None:
+        self._axis = find_axis(axis)
+        nodes = follow_parameters(effectiveness, delay, kp, kd, reference_airspeed, axis)
+        nodes[self._axis.own("controller")]["aileron_limit"] = limit
+        offered = {name for node in nodes for name in ALL_TABLES[node].parameters}
+        if unknown := sorted(settings.keys() - offered):
+            raise InputError(
+                f"{unknown[0]}: no such setting; did you mean {nearest(unknown[0], offered)!r}?"
+            )
+        resolved = []
+        for node, values in nodes.items():
+            table = ALL_TABLES[node]
+            values |= {name: value for name, value in settings.items() if name in table.parameters}
+            resolved.append(table.resolve(values))
+        for name, value in (("effectiveness", effectiveness), ("delay", delay)):
+            if value is not None and not float(value):
+                raise InputError(f"{name}: must not be 0; leave it out to probe for it")
+        if reference_airspeed is not None and not float(reference_airspeed):
+            raise InputError("reference_airspeed: must be above 0; leave it out if there is none")
+        self._settings = resolved
+        self.reset()
+
+    @property
+    def model(self) -> dict[str, float]:
+        """Damping in 1/s, L, and the command that holds the rate at zero."""
+        model = self._by_name(self._learner.estimate().theta)
+        return model | {"trim": self._controller.model.trim}
+
+    @property
+    def std(self) -> dict[str, float]:
+        """The standard deviation of each value of `model`."""
+        estimate = self._learner.estimate()
+        bias = dict(zip(estimate.terms, estimate.std, strict=True)).get("bias", 0.0)
+        trim = bias / abs(self._controller.model.effectiveness)
+        return self._by_name(estimate.std) | {"trim": trim}
+
+    @property
+    def delay(self) -> float:
+        """The lag in use, in seconds; NaN until a probe has found it."""
+        return self._learner.estimate().lag
+
+    @property
+    def fault(self) -> str | None:
+        """None, or why it gave up."""
+        return self._controller.fault
+
+    @property
+    def mode(self) -> str:
+        """One of standby, ground, probing, flying and fault."""
+        return self._controller.mode.value
+
+    def step(
+        self,
+        time: float,
+        angle: float,
+        rate: float,
+        applied: float,
+        reference: float,
+        airspeed: float | None = None,
+        engaged: bool = True,
+        **signals: float,
+    ) -> float:
+        """Learn from a sample, and return the command.
+
+        `applied` is the command in force since the step before, whoever gave it. The `signals`
+        are whatever else is measured, named as in `State.more`: `roll`, `yaw_rate`, `alpha`, ….
+        """
+        time, reference = _number("time", time), _number("reference", reference)
+        values = _number("angle", angle), _number("rate", rate), _number("applied", applied)
+        more = {name: _signal(name, value) for name, value in signals.items()}
+        if airspeed is not None:
+            more["airspeed"] = _number("airspeed", airspeed)
+        stamp = round(time * SECOND)
+        if self._stamp is not None and stamp < self._stamp:
+            raise InputError(
+                f"time: {time!r} is before the last sample's {self._stamp / SECOND!r}; "
+                "call reset() to start another flight"
+            )
+        if not self._controller.take_reference(reference):
+            raise InputError(f"reference: {reference:g} is beyond ±π; give radians")
+        self._stamp = stamp
+        self._controller.engage(bool(engaged))
+        command = answer(self._learner, self._controller, self._axis.whole(stamp, *values, more))
+        assert command is not None  # the sample is finite and in order
+        return command
+
+    def probe(self) -> None:
+        """Identify the aircraft anew, in cruise. Raises ValueError if it is not flying."""
+        if refusal := self._controller.probe():
+            raise InputError(refusal)
+
+    def reset(self) -> None:
+        """Clear any fault, and start over from the guesses."""
+        estimator, controller = self._settings
+        self._learner, self._controller = Learner(estimator), Controller(controller)
+        self._controller.take_estimate(0, *self._learner.estimate())
+        self._controller.model.learn_trim(0.0)
+        self._stamp = None
+
+    def _by_name(self, values: Any) -> dict[str, float]:
+        by_term: Mapping[str, float] = dict(zip(self._learner.terms, values, strict=True))
+        return {
+            "damping": by_term.get("rate", 0.0),
+            "effectiveness": by_term.get(self._axis.surface, math.nan),
+        }
+
+
+def _number(name: str, value: Any) -> float:
+    try:
+        if -LARGEST_SIGNAL < value < LARGEST_SIGNAL:
+            return float(value)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{name}: must be a finite number, not {value!r}")
+
+
+def _signal(name: str, value: Any) -> float:
+    if name not in _SIGNALS:
+        raise InputError(f"{name}: no such signal; did you mean {nearest(name, _SIGNALS)!r}?")
+    return _number(name, value)

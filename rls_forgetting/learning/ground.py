@@ -1,0 +1,103 @@
+"""Tells flight from the ground, by the autopilot's word, the airspeed, or the motion alone.
+
+On its wheels an aircraft keeps its angle, whatever the surface does. So the rate that the model
+expects from the commands is set beside the measured one, both without their steady parts.
+"""
+
+from rls_forgetting.aircraft.axes import Axis
+from rls_forgetting.aircraft.state import State
+from rls_forgetting.learning.airspeed import Airspeed
+
+# Radians that landing gear does not give. The aircraft has moved when its angle changes by this.
+FREE_PLAY = 0.08
+# Without an airspeed, it counts as flying for this many seconds after it moved.
+LATELY = 5.0
+# Time constants: of the steady part, of the gyro's filter, and of the powers that are compared.
+STEADY, SMOOTH, WINDOW = 1.0, 0.05, 0.4
+# A rate under this share of the expected one, for this many seconds beyond the lag, is no answer.
+NO_ANSWER, PATIENCE = 0.15, 0.3
+# In rad/s: the least expected rate that counts as a question, and the least motion there can be.
+QUESTION, RESOLUTION = 0.05, 0.002
+
+
+class Ground:
+    """Give it every state, in order."""
+
+    def __init__(self, axis: Axis) -> None:
+        self.airspeed = Airspeed()
+        self.told = ""
+        """Why the state itself says that the aircraft is not flying, if it does."""
+        self.flying = False
+        """The state itself says that it is."""
+        self.pinned = False
+        """The surface moved and the aircraft did not, nor has it since."""
+        self.unrelated = False
+        """It moves, but not as the surface does: it is being carried or shaken."""
+        self.still_for = float("inf")
+        self._holds_angle = axis.holds_angle
+        self._anchor: float | None = None
+        self._turned = self._last_rate = self._steady_rate = self._steady_surface = 0.0
+        self._expected = self._lagged = self._measured = 0.0
+        self._expected_power = self._measured_power = self._agreement = self._noise_power = 0.0
+        self._unanswered = self._unexplained = 0.0
+
+    @property
+    def idle(self) -> bool:
+        """Whether there is no motion above the gyro's noise, or none that only flight explains."""
+        quiet = self._measured_power < self._noise_power + RESOLUTION * RESOLUTION
+        return quiet or (self.still_for > LATELY and not self.flying)
+
+    def observe(
+        self, state: State, dt: float, reference: float, damping: float, effect: float, lag: float
+    ) -> None:
+        """Take a state, with the reference airspeed and a model of the aircraft in flight."""
+        airspeed = self.airspeed
+        if state.more:
+            airspeed.observe(state, dt, reference)
+            airborne = state.more.get("airborne")
+            slow = "the airspeed is too low" if airspeed.too_slow else ""
+            self.told = "the autopilot reports no flight" if airborne == 0.0 else slow
+            self.flying = not self.told and (airspeed.flying or airborne == 1.0)
+        _, angle, rate, surface, _ = state
+        if not self._holds_angle:  # a heading changes on the ground too, so the bank stands in
+            self._turned += (rate - self._steady_rate - self._turned / STEADY) * min(dt, STEADY)
+            angle = state.more.get("roll", 0.0) + self._turned
+        if self._anchor is None:
+            self._anchor, self._steady_surface = angle, surface
+            self._last_rate = self._steady_rate = rate
+        self.still_for += dt
+        if abs(angle - self._anchor) > FREE_PLAY:
+            self._anchor, self.still_for, self.pinned = angle, 0.0, False
+        self._compare(rate, surface, dt, max(-damping, 1.0), effect, lag)
+
+        expected, measured = self._expected_power, self._measured_power
+        asked = expected > QUESTION * QUESTION
+        mute = asked and measured < NO_ANSWER * NO_ANSWER * expected
+        self._unanswered = self._unanswered + dt if mute and self.still_for else 0.0
+        self.pinned |= self._unanswered > PATIENCE + lag
+
+        shared = self._agreement * self._agreement
+        apart = shared < 0.25 * expected * measured and abs(self._agreement) < NO_ANSWER * expected
+        self._unexplained = self._unexplained + dt if asked and apart else 0.0
+        if self.flying or (shared > 0.6 * expected * measured and self.still_for < PATIENCE):
+            self.unrelated = False
+        elif self._unexplained > PATIENCE + lag:
+            self.unrelated = True
+
+    def _compare(
+        self, rate: float, surface: float, dt: float, decay: float, effect: float, lag: float
+    ) -> None:
+        slow, quick, share = dt / (STEADY + dt), dt / (SMOOTH + dt), dt / (WINDOW + dt)
+        self._steady_rate += (rate - self._steady_rate) * slow
+        self._steady_surface += (surface - self._steady_surface) * slow
+        self._lagged += (surface - self._steady_surface - self._lagged) * dt / (SMOOTH + lag + dt)
+        self._expected = expected = (self._expected + effect * self._lagged * dt) / (1 + decay * dt)
+        self._measured = measured = (
+            self._measured + (rate - self._steady_rate - self._measured) * quick
+        )
+        self._expected_power += (expected * expected - self._expected_power) * share
+        self._measured_power += (measured * measured - self._measured_power) * share
+        self._agreement += (expected * measured - self._agreement) * share
+        # Six times the power that white noise with such steps leaves after the filter.
+        step, self._last_rate = rate - self._last_rate, rate
+        self._noise_power += (1.5 * quick * step * step - self._noise_power) * share

@@ -1,0 +1,187 @@
+"""Learning that feedback, gusts and the servo do not bias, under any forgetting law.
+
+    y = (p − p₋)/Δt        φ = c·[v², v·p₋, v²·δ̂, …]        c = (exp(b̂·v·Δt) − 1)/(b̂·v·Δt)
+
+p is the body rate, v the airspeed over its reference, δ̂ the mean over the step of the command
+through the model of the lag, and c makes the step exact. φ holds only what was known before the
+step. Both sides pass through the `Whitener` and are divided by the deviation of its error, and
+each term is scaled to a coefficient near 1. So P is the covariance of the scaled θ̂, and one μ,
+δ and p0 suit every aircraft.
+"""
+
+import math
+
+import numpy as np
+
+from rls_forgetting.aircraft.axes import AXES
+from rls_forgetting.aircraft.state import SECOND, State
+from rls_forgetting.aircraft.terms import TERMS
+from rls_forgetting.estimation.matrices import Array
+from rls_forgetting.learning.lag import SurfaceLag
+from rls_forgetting.learning.method import Memory, Method
+from rls_forgetting.learning.whitener import OUTLIER, Whitener
+from rls_forgetting.parameters.sections.estimator import EstimatorSettings
+
+# States are gathered into steps of at least this: 0.02 s at 50, 100 or 1000 Hz.
+SHORTEST_STEP = 16_000_000
+# A sample counts for less while an error of this share in the lag would show in it.
+LAG_DOUBT = 0.15
+# Seconds: of the error's variance, of the mean of a cross term, and of the evidence of a jump.
+NOISE_MEMORY, CROSS_MEMORY, JUMP_MEMORY = 1.0, 5.0, 0.6
+LEAST_DEVIATION = 0.01  # rad/s²; no real aircraft fits the model better
+# L has jumped when the recent errors follow its regressor by this many standard deviations.
+JUMP = 3.2
+JUMP_TAKEN = 0.7
+
+
+class Whitened(Method):
+    """Forgetting alone takes seconds to follow a damaged surface, so a jump in L is tested for."""
+
+    _stamp: int
+    _area: float
+    """The integral of the surface since the step began."""
+    _variance: float
+    """Of the whitened error, from `_count` samples."""
+    _count: int
+    _doubt: float
+    """The variance that a wrong lag could add just now."""
+
+    def __init__(self, settings: EstimatorSettings) -> None:
+        super().__init__(settings)
+        axis, terms = AXES[settings.axis], settings.terms
+        self._own = [TERMS.get(axis.as_roll(term)) for term in terms]
+        self._cross = {term: k for k, term in enumerate(terms) if term in axis.cross}
+        self._surface = terms.index(axis.surface) if axis.surface in terms else None
+        self._rate = terms.index("rate") if "rate" in terms else None
+        self.reset()
+
+    def configure(self, settings: EstimatorSettings) -> None:
+        before = self.settings
+        super().configure(settings)
+        if (settings.delay, settings.servo) != (before.delay, before.servo):
+            self._take_lag(settings.delay, settings.servo)
+
+    def reset(self) -> None:
+        settings = self.settings
+        self._whitener = Whitener(len(settings.terms) + 2)
+        self._before: State | None = None
+        self._means: dict[str, float] = {}
+        self._take_lag(settings.delay, settings.servo)
+        self._rescale(np.array(settings.theta0))
+        self.estimator.configure(theta0=settings.theta0 / self.scales)
+        self.estimator.reset()
+
+    def interrupt(self) -> None:
+        self._before = None
+
+    def recall(self, memory: Memory) -> None:
+        super().recall(memory)
+        self._agreement = self._evidence = 0.0
+
+    def adopt(self, memory: Memory) -> None:
+        """As `recall`, for a model from elsewhere: with its lag, and scaled to it."""
+        if math.isfinite(memory.lag):
+            self._take_lag(memory.lag, memory.servo)
+        self._rescale(memory.theta)
+        self.recall(memory)
+
+    def sample(self, state: State, speed: float) -> tuple[Array, float] | None:
+        start = self._before
+        if start is None or not 0 < state.stamp - self._stamp <= self.settings.max_gap * SECOND:
+            self.gaps += start is not None
+            self._begin(state)
+            return None
+        self._area += self._lag.advance(state.surface, (state.stamp - self._stamp) / SECOND)
+        self._stamp = state.stamp
+        if state.stamp - start.stamp < SHORTEST_STEP:
+            return None
+        self._dt = (state.stamp - start.stamp) / SECOND
+        row = self._whitener.whiten(self._row(start, state, speed))
+        self._before, self._area, self._position = state, 0.0, self._lag.position
+        if row is None or state.stamp < self._settled:
+            return None
+        *_, y, slip = row.tolist()
+        self._doubt = max(self._doubt * math.exp(-self._dt / self.lag), slip * slip)
+        self._deviation = math.sqrt(self._variance + self._doubt)
+        return row[:-2] / self._deviation, y / self._deviation
+
+    def learn(self, phi: Array, y: float) -> float:
+        theta = self.estimator.theta
+        error = self.estimator.update(phi, y)
+        self._whitener.learn(theta, self._deviation, error)
+        bounded = min(max(error, -OUTLIER), OUTLIER)
+        self._count += 1
+        share = max(self._dt / (NOISE_MEMORY + self._dt), 1.0 / self._count)
+        share *= self._variance / self._deviation**2
+        self._variance = max(
+            self._variance * (1.0 + share * (bounded**2 - 1.0)), LEAST_DEVIATION**2
+        )
+        if self._surface is not None:
+            self._test_for_jump(self._surface, phi.item(self._surface), bounded)
+        return error
+
+    def _row(self, start: State, end: State, speed: float) -> list[float]:
+        """Return φ, y, and how much y would change with the doubt about the lag."""
+        dt, scales, theta = self._dt, self._scales, self.estimator.theta.tolist()
+        damping = 0.0 if self._rate is None else theta[self._rate] * scales[self._rate]
+        exponent = min(max(damping * speed * dt, -2.0), 0.5)
+        gain = speed * speed * (math.expm1(exponent) / exponent if exponent else 1.0)
+        surface, rate = self._area / dt, start.rate
+        angle = start.angle + 0.5 * dt * rate
+        row = [
+            gain * scale * term(angle, rate, surface) if term else 0.0
+            for term, scale in zip(self._own, scales, strict=True)
+        ]
+        if self._rate is not None:
+            row[self._rate] /= speed
+        for name, k in self._cross.items():
+            if math.isfinite(value := start.more.get(name, math.nan)):
+                mean = self._means.get(name, value)
+                self._means[name] = mean + (value - mean) * dt / (CROSS_MEMORY + dt)
+                row[k] = gain * scales[k] * min(max(value - mean, -1e3), 1e3)
+        y = (end.rate - rate) / dt
+        if self._surface is None:
+            effect = self.settings.effectiveness
+            y -= gain * effect * surface
+        else:
+            effect = theta[self._surface] * scales[self._surface]
+        moved = (self._lag.position - self._position) / dt
+        return [*row, y, gain * effect * moved * LAG_DOUBT * self.lag]
+
+    def _test_for_jump(self, k: int, regressor: float, error: float) -> None:
+        kept = math.exp(-self._dt / JUMP_MEMORY)
+        self._agreement = kept * self._agreement + error * regressor
+        self._evidence = kept * kept * self._evidence + regressor * regressor
+        if self._agreement**2 <= JUMP * JUMP * (self._evidence + 1.0):
+            return
+        jump = self._agreement / (self._evidence + 1.0)
+        theta, r = self.estimator.theta, self.estimator.information
+        theta[k] += JUMP_TAKEN * jump
+        r -= np.outer(r[k], r[k]) / (1.0 / jump**2 + r[k, k])  # L's variance grows by jump²
+        self.estimator.restore(theta, r)
+        self._agreement = self._evidence = 0.0
+
+    def _take_lag(self, lag: float, servo: float) -> None:
+        self.lag, self.servo, self._before = lag or math.nan, servo, None
+
+    def _rescale(self, theta: Array) -> None:
+        effect = abs(self.settings.effectiveness if self._surface is None else theta[self._surface])
+        effect = float(effect) or 1.0
+        usual = {"bias": max(0.2 * effect, 1.0), "rate": 0.5 / self._some_lag()}
+        self._scales = [usual.get(term, max(effect, 1.0)) for term in self.settings.terms]
+        if self._surface is not None:
+            self._scales[self._surface] = effect
+        self.scales = np.array(self._scales)
+        self._variance, self._count = 1.0 + (0.02 * effect) ** 2, 3
+        self._agreement = self._evidence = 0.0
+
+    def _some_lag(self) -> float:
+        return self.lag if math.isfinite(self.lag) else 0.1
+
+    def _begin(self, state: State) -> None:
+        self._lag = SurfaceLag(self.lag - self.servo, self.servo, state.surface)
+        # Where the surface was is a guess, until the lag has passed twice.
+        self._settled = state.stamp + 2.0 * self.lag * SECOND * bool(state.surface or self.gaps)
+        self._before, self._stamp = state, state.stamp
+        self._area, self._position, self._doubt = 0.0, state.surface, 0.0
+        self._whitener.restart()
