@@ -62,7 +62,10 @@ def sample_blocks(flight: Flight, settings: Settings, progress: bool = False) ->
 def estimate_blocks(
     flight: Flight, settings: Settings, progress: bool = False
 ) -> Iterator[tuple[Samples, Floats]]:
-    """Yield each of `sample_blocks` with the node's θ̂ after each of its samples."""
+    """Yield each of `sample_blocks` with θ̂ after each of its samples.
+
+    It is the node's under `method: plain` with `ground_check` false: no sample is left out.
+    """
     estimator = Learner(settings).estimator
     for block in sample_blocks(flight, settings, progress):
         yield block, estimator.run(block.phis, block.ys)
@@ -96,7 +99,8 @@ def _excitation(phis: Floats) -> Floats:
 def _suits_arrays(flight: Flight, settings: EstimatorSettings) -> bool:
     """Whether the node would do no more than `screen` and `ArraySampler` do."""
     measured = settings.measurement == "rate" or flight.acceleration is not None
-    return measured and bool(np.all(flight.stamps[1:] > flight.stamps[:-1]))
+    plain = settings.method == "plain" and settings.axis in ("roll", flight.axis)
+    return plain and measured and bool(np.all(flight.stamps[1:] > flight.stamps[:-1]))
 
 
 def _on_arrays(flight: Flight, settings: EstimatorSettings) -> Iterator[Samples]:

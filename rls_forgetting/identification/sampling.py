@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rls_forgetting.aircraft.axes import AXES
 from rls_forgetting.aircraft.state import SECOND
 from rls_forgetting.aircraft.terms import TERMS
 from rls_forgetting.estimation.regression import LowPass
@@ -14,7 +15,8 @@ class ArraySampler:
     """Makes the samples of one flight, from its screened rows given in order, a block at a time."""
 
     def __init__(self, flight: Flight, settings: EstimatorSettings) -> None:
-        self._flight, self._terms = flight, settings.terms
+        self._flight = flight
+        self._terms = [AXES[settings.axis].as_roll(term) for term in settings.terms]
         self._measured = flight.acceleration if settings.measurement == "acceleration" else None
         self._delay: int = round(settings.aileron_delay * SECOND)
         self._max_gap: int = round(settings.max_gap * SECOND)

@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from math import isfinite
 
+from rls_forgetting.aircraft.axes import AXES, ROLL
 from rls_forgetting.aircraft.state import State
 from rls_forgetting.logs.flight import Flight
 from rls_forgetting.progress import progress_bar
 
 BLOCK = 10_000
-_ROLL_SIGNALS = ("roll", "roll_rate", "aileron")
 
 
 def states_of(
@@ -21,13 +21,17 @@ def states_of(
     columns = [flight.stamps, flight.roll, flight.rate, flight.aileron]
     if acceleration and flight.acceleration is not None:
         columns.append(flight.acceleration)
-    names = [name for name in flight.more if flight.axis != "roll" or name not in _ROLL_SIGNALS]
+    axis = AXES[flight.axis]
+    own = {axis.name: flight.roll, axis.rate: flight.rate, axis.surface: flight.aileron}
+    more = {name: values for name, values in flight.more.items() if name not in own}
+    if axis is not ROLL:  # so that the axis's own learner finds them too
+        more |= own
     with progress_bar(label, len(flight), "samples", progress) as bar:
         for start in range(0, len(flight), BLOCK):
             rows = slice(start, start + BLOCK)
             states = list(map(State, *(column[rows].tolist() for column in columns)))
-            further = zip(*(flight.more[name][rows].tolist() for name in names), strict=True)
+            further = zip(*(values[rows].tolist() for values in more.values()), strict=True)
             for state, values in zip(states, further, strict=False):
-                state.more = {k: v for k, v in zip(names, values, strict=True) if isfinite(v)}
+                state.more = {k: v for k, v in zip(more, values, strict=True) if isfinite(v)}
             yield from states
             bar.update(len(states))

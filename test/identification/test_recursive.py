@@ -66,7 +66,7 @@ def test_the_samples_are_the_node_s_wherever_the_blocks_end(given, seed, monkeyp
 def test_the_estimates_are_the_node_s(law, monkeypatch):
     monkeypatch.setattr(recursive, "BLOCK", 250)
     flight = rough_flight(1)
-    settings = ESTIMATOR.resolve({**RATE, "law": law, "aileron_delay": 0.02})
+    settings = ESTIMATOR.resolve({**RATE, "law": law, "aileron_delay": 0.02, "ground_check": False})
     learner, after = Learner(settings), {}
     for state in states_of(flight, "", False):
         learner.observe(state)

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rls_forgetting.aircraft.axes import AXES
 from rls_forgetting.identification import states
 from rls_forgetting.identification.states import states_of
 from rls_forgetting.logs.flight import Flight
@@ -16,7 +17,8 @@ def test_a_state_carries_what_is_known_on_its_row(monkeypatch):
     carried = [state.more for state in states_of(flight, "", False)]
     assert carried == [{"airspeed": 20.0}, {}, {"airspeed": 22.0}]
     *_, last = states_of(replace(flight, axis="pitch"), "", False)
-    assert (last, last.more) == ((2, 2.0, 4.0, 6.0, None), {"airspeed": 22.0, "roll": 2.0})
+    assert last == AXES["pitch"].view(last) == (2, 2.0, 4.0, 6.0, None)
+    assert (last.more["airspeed"], last.more["roll"]) == (22.0, 2.0)
 
 
 def test_a_flight_of_one_axis_carries_nothing():
