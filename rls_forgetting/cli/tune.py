@@ -41,6 +41,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--jobs", type=_count, metavar="N", help="processes to use (default: one a core)"
     )
+    parser.add_argument(
+        "--exhaustive", action="store_true", help="score every candidate, in place of a search"
+    )
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument(
         "--seeds", type=_count, metavar="N", help="scenario: noisy runs a candidate (default: 3)"
@@ -95,7 +98,8 @@ def run(args: argparse.Namespace) -> int:
         report = tune_report.as_json(tuning) | {"files": [str(parameters), str(figure)]}
         print(json.dumps(report, indent=2, allow_nan=False))
     else:
-        print(textwrap.fill(f"{source}: {len(tuning.ranked)} candidates. {tuning.method}", 96))
+        count = len(tuning.tried or tuning.ranked)
+        print(textwrap.fill(f"{source}: {count} candidates tried. {tuning.method}", 96))
         print("", *tune_report.table(tuning), "", *tune_report.verdict(tuning), sep="\n")
         print(f"\nwrote {parameters}, {figure}")
     sys.stdout.flush()
@@ -135,7 +139,8 @@ def _on_scenario(args: argparse.Namespace, laws: list[str]) -> "Tuning":
 
     given = load_given(args.config, args.set)
     try:
-        return tune_on_scenario(given, laws, args.seeds or SEEDS, args.jobs, progress=True)
+        seeds = args.seeds or SEEDS
+        return tune_on_scenario(given, laws, seeds, args.jobs, True, args.exhaustive)
     except InputError as error:
         raise InputError(f"{args.config}: {error}") from None
 

@@ -18,6 +18,8 @@ def table(tuning: Tuning) -> list[str]:
         seen.add(score.candidate.law)
     if tuning.paper not in tuning.ranked:
         rows.append(_cells("", tuning.paper, tuning))
+    for candidate, total in tuning.also_ran.items():
+        rows.append([*_cells("", Score(candidate, total, 0, 0), tuning)[:-3], "", "", "one seed"])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
@@ -43,8 +45,7 @@ def as_json(tuning: Tuning) -> dict[str, Any]:
     def entry(score: Score) -> dict[str, Any]:
         figures = zip(tuning.names, score[1:], strict=True)
         return score.candidate.settings | {
-            name.replace(" ", "_"): value if math.isfinite(value) else None
-            for name, value in figures
+            name.replace(" ", "_"): _finite(value) for name, value in figures
         }
 
     held_out = tuning.held_out and dict(zip(("best", "paper"), tuning.held_out, strict=True))
@@ -53,6 +54,7 @@ def as_json(tuning: Tuning) -> dict[str, Any]:
         "paper": entry(tuning.paper),
         "held_out": held_out,
         "ranked": [entry(score) for score in tuning.ranked],
+        "tried": [c.settings | {"score": _finite(total)} for c, total in tuning.tried.items()],
         "warnings": tuning.warnings,
     }
 
@@ -69,6 +71,10 @@ def _cells(place: str, score: Score, tuning: Tuning) -> list[str]:
         *map(_figure, score[1:]),
         "the paper's" if score is tuning.paper else "",
     ]
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
 
 
 def _figure(value: float) -> str:

@@ -14,6 +14,7 @@ import numpy as np
 from rls_forgetting.estimation.matrices import Array
 from rls_forgetting.paper.bounds import lower_bound, upper_bound
 from rls_forgetting.paper.study import Case, Study
+from rls_forgetting.parameters.config import Scenario
 
 RECOVERED = 0.1
 NEAR = 10.0
@@ -122,7 +123,8 @@ def _bounds(number: int, case: Case) -> Iterator[Claim]:
 
 def _tracking(case: Case) -> Claim:
     adaptive, plain = (
-        _rms(run.tracking_error(case.config["controller"])) for run in (case.flight, case.plain)
+        _rms(run.tracking_error(Scenario(case.config).controller))
+        for run in (case.flight, case.plain)
     )
     return Claim(2, "RMS tracking error, against PD's", "shin_lee", "(none)", adaptive, high=plain)
 

@@ -11,6 +11,7 @@ from rls_forgetting.estimation.laws import Exponential, Law, ShinLee
 from rls_forgetting.estimation.matrices import Array
 from rls_forgetting.estimation.registry import LAWS
 from rls_forgetting.estimation.variable_rate import VariableRate
+from rls_forgetting.parameters.sections.estimator import EstimatorSettings
 
 MEMORY_SECONDS = (0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 300.0, 1000.0)
 # With a longer memory `exponential` still winds up, but too slowly for the scores to show it.
@@ -19,6 +20,9 @@ LONGEST_EXPONENTIAL = 30.0
 RESTING_MUS = (0.999, 0.9999, 0.99999, 0.999999)
 # Powers of ten around what one second of the data adds to R in its weakest direction.
 FLOOR_DECADES = (-2, -1, 0, 1, 2)
+# `whitened` scales every coefficient to about 1 and its error to a deviation of 1, whatever the
+# aircraft. These floors let the doubt about a coefficient grow to 140, 70, 35 and 18%.
+WHITENED_FLOORS = (0.5, 2.0, 8.0, 32.0)
 
 
 @dataclass(frozen=True)
@@ -33,8 +37,9 @@ class Candidate:
     @classmethod
     def of(cls, settings: Mapping[str, Any]) -> "Candidate":
         """Pick them from the estimator's complete settings."""
-        delta = settings["delta"] if LAWS[settings["law"]].has_floor else 0.0
-        return cls(settings["law"], settings["mu"], delta, settings["p0"])
+        settings = EstimatorSettings.of(settings)
+        delta = settings.delta if LAWS[settings.law].has_floor else 0.0
+        return cls(settings.law, settings.mu, delta, settings.p0)
 
     def __str__(self) -> str:
         delta = f" and delta {self.delta:g}" if LAWS[self.law].has_floor else ""

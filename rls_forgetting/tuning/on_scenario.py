@@ -1,55 +1,41 @@
-"""Tunes the estimator on a simulated scenario, against the true θ."""
+"""Tunes the estimator on a simulated scenario, against the true θ.
+
+A flight costs far more than learning from its samples. So the candidates first replay one flight,
+a search in closed loop on one seed starts from the best of those, and only its finalists fly all.
+"""
 
 import math
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from rls_forgetting.aircraft.state import SECOND, State
 from rls_forgetting.aircraft.terms import regressor
 from rls_forgetting.errors import InputError
 from rls_forgetting.estimation.estimator import without_floor_warnings
 from rls_forgetting.estimation.registry import LAWS
-from rls_forgetting.parameters.config import Config
-from rls_forgetting.parameters.tables import TABLES
-from rls_forgetting.simulation.closed_loop import fly
+from rls_forgetting.identification.recursive import samples_of
+from rls_forgetting.learning.learner import Learner
+from rls_forgetting.learning.whitened import SHORTEST_STEP
+from rls_forgetting.logs.flight import Flight
+from rls_forgetting.parameters.config import Scenario
+from rls_forgetting.parameters.tables import ALL_TABLES
 from rls_forgetting.simulation.run import Run
-from rls_forgetting.tuning.candidates import PAPER, Candidate, floors_for, grid
+from rls_forgetting.tuning.candidates import PAPER, WHITENED_FLOORS, Candidate, floors_for, grid
 from rls_forgetting.tuning.prediction import FEWEST_SCORED, WARM_UP_SHARE
-from rls_forgetting.tuning.ranking import Score, Tuning, rank
+from rls_forgetting.tuning.ranking import Score, Tuning, in_order, quietly
+from rls_forgetting.tuning.search import REACH, search
+from rls_forgetting.tuning.truth import Outcome, Sortie, TruthJudge, score_of
+from rls_forgetting.tuning.workers import cores, workers
+
+__all__ = ["SEEDS", "TruthJudge", "tune_on_scenario"]
 
 SEEDS = 3
-_NO_NOISE = {"noise.roll": 0.0, "noise.rate": 0.0, "noise.acceleration": 0.0}
-# No trial may touch the user's saved estimate, or be kept from learning.
-_TRIAL = {"load_path": "", "save_path": "", "enabled": True}
-
-
-@dataclass(frozen=True)
-class TruthJudge:
-    """Flies a candidate's own closed loop once without the noise, and once a seed with it."""
-
-    config: Config
-    seeds: int
-
-    def __call__(self, candidate: Candidate) -> Score:
-        plant = self.config["plant"]
-        clean = self.flown(candidate, _NO_NOISE)
-        noisy = [clean]
-        if any(plant[name] for name in _NO_NOISE) and not clean.failure:
-            noisy = [self.flown(candidate, {"seed": plant["seed"] + k}) for k in range(self.seeds)]
-        if any(run.failure for run in noisy):
-            return Score(candidate, math.inf, math.inf, math.inf)
-        total = _mean_rmse(noisy)
-        wandering = _mean_rmse([replace(run, true=clean.theta) for run in noisy])
-        return Score(candidate, total, _mean_rmse([clean]), wandering)
-
-    def flown(self, candidate: Candidate, plant: Mapping[str, Any]) -> Run:
-        """Fly the scenario with this candidate and these changes to the plant."""
-        estimator = {**self.config["estimator"], **candidate.settings, **_TRIAL}
-        estimator["p_max"] = max(estimator["p_max"], candidate.p0)
-        changed = {"plant": {**self.config["plant"], **plant}, "estimator": estimator}
-        return fly({**self.config, **changed})
+FINALISTS = 3
+CLOSE = 1.3
+"""Within this factor of the best, a replay or a single seed may have the order wrong."""
 
 
 @without_floor_warnings()
@@ -59,38 +45,99 @@ def tune_on_scenario(
     seeds: int = SEEDS,
     processes: int | None = None,
     progress: bool = False,
+    exhaustive: bool = False,
 ) -> Tuning:
-    """Rank the candidates on the scenario that `given`, each node's parameters, describes."""
+    """Rank the candidates on the scenario that `given`, each node's parameters, describes.
+
+    `exhaustive` makes every candidate a finalist. If all lose the aircraft, RunError is raised.
+    """
     if not given["plant"]:
         raise InputError("has no plant to fly; give a LOG to tune on, or a scenario such as case1")
-    config = {node: table.resolve(given[node]) for node, table in TABLES.items()}
-    plant, estimator = config["plant"], config["estimator"]
-    step = 1.0 / plant["rate_hz"]
-    if 0.0 < plant["duration"] < FEWEST_SCORED * step:
+    config = Scenario({node: ALL_TABLES[node].resolve(values) for node, values in given.items()})
+    plant, estimator = config.plant, config.estimator
+    step = 1.0 / plant.rate_hz
+    if 0.0 < plant.duration < FEWEST_SCORED * step:
         raise InputError(f"plant.duration: fly at least {FEWEST_SCORED * step:g} s to tune")
 
     judge, own = TruthJudge(config, seeds), Candidate.of(estimator)
-    run = judge.flown(own, {})
-    states = zip(run.roll, run.rate, run.aileron, strict=True)
-    phis = np.array([regressor(run.terms, *state) for state in states])
-    floors = floors_for(phis, step, estimator["p_max"])
-    candidates = [own, PAPER] if PAPER.p0 <= estimator["p_max"] else [own]
-    candidates = [candidate for candidate in candidates if candidate.law in laws]
-    candidates += grid(laws, floors, step, plant["duration"], own.p0)
-    ranked, paper = rank(judge, candidates, processes, progress)
+    states: list[State] = []
+    run = judge.flown(own, {}, states.append)
+    flown: dict[Sortie, Outcome] = {(own, 0): Outcome.of(run)}
+    guesses: list[Candidate] = []
+    if estimator.method == "whitened":  # its samples depend on θ̂, so a replay would mislead
+        step *= math.ceil(SHORTEST_STEP / round(step * SECOND))
+        candidates = grid(laws, WHITENED_FLOORS, step, plant.duration, own.p0)
+    else:
+        signals = zip(run.roll, run.rate, run.aileron, strict=True)
+        phis = np.array([regressor(run.terms, *each) for each in signals])
+        floors = floors_for(phis, step, estimator.p_max)
+        candidates = grid(laws, floors, step, plant.duration, own.p0)
+        if not (exhaustive or flown[own, 0].lost):
+            guesses = _best_in_replay(judge, candidates, run, states)
+    known = [own, PAPER] if PAPER.p0 <= estimator.p_max else [own]
+    known = [candidate for candidate in known if candidate.law in laws]
+    everyone = list(dict.fromkeys(known + candidates))
+
+    job = partial(quietly, judge.outcome)
+    with workers(job, "tuning", processes or cores(), progress) as fly_all:
+
+        def outcomes(sorties: Sequence[Sortie]) -> list[Outcome]:
+            new = [sortie for sortie in dict.fromkeys(sorties) if sortie not in flown]
+            flown.update(zip(new, fly_all(new), strict=True))
+            return [flown[sortie] for sortie in sorties]
+
+        def errors(some: Iterable[Candidate]) -> list[float]:
+            return [outcome.error for outcome in outcomes([(each, 0) for each in some])]
+
+        def scores(some: Collection[Candidate]) -> list[Score]:
+            errors(some)
+            outcomes([s for c in some if not flown[c, 0].lost for s in judge.sorties(c)])
+            return [score_of(c, [flown[s] for s in judge.sorties(c) if s in flown]) for c in some]
+
+        first = everyone if exhaustive else known + guesses
+        tried = search(errors, candidates, first, CLOSE if guesses else REACH)
+        finalists = _finalists(tried, known) if judge.noisy and not exhaustive else list(tried)
+        paper, *ranked = scores([PAPER, *finalists])
+        if all(math.isinf(score.total) for score in ranked):
+            ranked = scores(everyone)
+    ranked = in_order(ranked, next((each.lost for each in flown.values() if each.lost), ""))
+    paper = next((score for score in ranked if score.candidate == PAPER), paper)
 
     nodes = {node: dict(values) for node, values in given.items() if values}
     nodes["estimator"] = {**given["estimator"], **ranked[0].candidate.settings}
-    noisy = any(plant[name] for name in _NO_NOISE)
     method = (
         f"The score is the mean RMSE of θ̂ against the true θ after "
-        f"{WARM_UP_SHARE * plant['duration']:g} s"
-        + (f", over {seeds} seed{'s' * (seeds > 1)}" if noisy else "")
-        + ". Lag is the same without the noise, and noise is how far the noise moves θ̂."
+        f"{WARM_UP_SHARE * plant.duration:g} s"
+        + (f", over {seeds} seed{'s' * (seeds > 1)}" if judge.noisy else "")
+        + ". Lag is the same without noise and gusts, and noise is how far they move θ̂."
     )
-    return Tuning(ranked, paper, ("score", "lag", "noise"), method, step, nodes, [])
+    return Tuning(ranked, paper, ("score", "lag", "noise"), method, step, nodes, [], tried=tried)
 
 
-def _mean_rmse(runs: list[Run]) -> float:
-    first = int(WARM_UP_SHARE * len(runs[0].time))
-    return float(np.mean([run.rmse()[first:] for run in runs]))
+def _best_in_replay(
+    judge: TruthJudge, candidates: Sequence[Candidate], run: Run, states: Sequence[State]
+) -> list[Candidate]:
+    """Return each law's candidate that learns best from the samples of this one flight."""
+    stamps, roll, rate, aileron, acceleration = map(np.array, zip(*states, strict=True))
+    measured = None if states[0].acceleration is None else acceleration
+    flight = Flight(stamps, roll, rate, aileron, measured)
+    samples = samples_of(flight, Scenario(judge.config).estimator)
+    scored = samples.rows >= WARM_UP_SHARE * len(flight)
+    if not scored.any():
+        return []
+
+    def error(candidate: Candidate) -> float:
+        thetas = Learner(judge.estimator(candidate)).estimator.run(samples.phis, samples.ys)
+        squares = (thetas[scored] - run.true[samples.rows[scored]]) ** 2
+        return float(np.sqrt(squares.mean(axis=1)).mean())
+
+    linear = [candidate for candidate in candidates if LAWS[candidate.law].linear]
+    errors = search(partial(map, error), candidates, linear, reach=math.inf)
+    worst_first = sorted(errors, key=errors.__getitem__, reverse=True)
+    return list({candidate.law: candidate for candidate in worst_first}.values())
+
+
+def _finalists(tried: Mapping[Candidate, float], known: Iterable[Candidate]) -> list[Candidate]:
+    leaders = sorted(tried, key=tried.__getitem__)[:FINALISTS]
+    close = [each for each in leaders if tried[each] <= CLOSE * tried[leaders[0]]]
+    return list(dict.fromkeys([*close, *known]))

@@ -34,35 +34,53 @@ def map_in_order(
 ) -> list[Result]:
     """Return `function` of each job. The function, with any data it holds, is sent only once."""
     count = min(processes or cores(), len(jobs))
-    results = []
+    with workers(function, label, count, progress) as map_jobs:
+        return map_jobs(jobs)
+
+
+@contextmanager
+def workers(
+    function: Callable[[Job], Result], label: str, processes: int, progress: bool
+) -> Iterator[Callable[[Sequence[Job]], list[Result]]]:
+    """Give a `map_in_order` to call again and again, with the same processes and progress bar."""
     with (
-        progress_bar(label, len(jobs), "runs", progress) as bar,
-        _started(function, jobs, count) as outcomes,
+        progress_bar(label, 0, "runs", progress) as bar,
+        _started(function, processes) as outcomes,
     ):
         bar.unit_scale = False
-        for outcome in outcomes:
-            results.append(outcome)
-            bar.update()
-    return results
+
+        def map_jobs(jobs: Sequence[Job]) -> list[Result]:
+            bar.total = bar.n + len(jobs)
+            results = []
+            for outcome in outcomes(jobs):
+                results.append(outcome)
+                bar.update()
+            return results
+
+        yield map_jobs
 
 
 @contextmanager
 def _started(
-    function: Callable[[Job], Result], jobs: Sequence[Job], count: int
-) -> Iterator[Iterator[Result]]:
+    function: Callable[[Job], Result], count: int
+) -> Iterator[Callable[[Sequence[Job]], Iterator[Result]]]:
     if count <= 1:
-        yield map(function, jobs)
+        yield lambda jobs: map(function, jobs)
         return
     context = multiprocessing.get_context("spawn")
     lifeline, held = context.Pipe(duplex=False)
     pool = ProcessPoolExecutor(count, context, _start_worker, (function, lifeline))
-    try:
+
+    def outcomes(jobs: Sequence[Job]) -> Iterator[Result]:
         # Ctrl-C reaches the whole process group. Workers started from a thread that blocks it are
         # deaf to it from their first instruction, and it cannot break into their start either.
         deaf = (signal.SIG_BLOCK, {signal.SIGINT})
         with ThreadPoolExecutor(1, initializer=signal.pthread_sigmask, initargs=deaf) as starter:
             futures = starter.submit(lambda: [pool.submit(_work, job) for job in jobs]).result()
-        yield (future.result() for future in futures)
+        return (future.result() for future in futures)
+
+    try:
+        yield outcomes
     except BrokenProcessPool:
         raise RunError("a worker process was killed; if memory ran out, lower --jobs") from None
     finally:

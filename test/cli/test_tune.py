@@ -85,6 +85,13 @@ def test_a_scenario_s_file_flies_to_its_score_and_no_trial_saves(tmp_path, tune)
     assert rmse[len(rmse) // 10 :].mean() == pytest.approx(found["best"]["score"])
 
 
+def test_the_search_finds_a_winner_as_good_as_trying_all(tune):
+    options = "--config=noisy", *SHORT, "--seeds=1"
+    searched, whole = tune(*options), tune(*options, "--exhaustive")
+    assert searched["best"]["score"] <= 1.02 * whole["best"]["score"]
+    assert len(searched["tried"]) < len(whole["ranked"]) / 2
+
+
 def test_more_processes_give_the_same_ranking(tune):
     options = "--config=noisy", *SHORT, "--laws=kulhavy,exponential"
     assert tune(*options, "--jobs=2") == tune(*options)
@@ -99,10 +106,22 @@ def test_the_table_ranks_and_shows_the_paper_s_settings(tmp_path, capsys):
     assert any(row[:3] == ["shin_lee", "0.99", "0.01"] for row in rows)
 
 
-def test_a_scenario_that_no_candidate_can_fly_writes_nothing(tmp_path, capsys):
-    options = "--config=case2", "--set=plant.divergence_limit=1", "--jobs=1"
-    assert main(["tune", *options, f"--out={tmp_path}/t.yaml"]) == 1
-    assert "every candidate lost the aircraft" in capsys.readouterr().err
+@pytest.mark.parametrize(
+    ("options", "how"),
+    [
+        ("--config=case2 --set=plant.divergence_limit=1", "diverged"),
+        (  # too little aileron to hold it, and nothing to stop the run
+            "--config=case2 --set=plant.aileron_limit=0.01 --set=plant.divergence_limit=1e9 "
+            "--set=controller.supervise=false --set=plant.duration=4 --set=plant.rate_hz=25",
+            "roll reached",
+        ),
+    ],
+)
+def test_a_scenario_that_no_candidate_can_fly_writes_nothing(options, how, tmp_path, capsys):
+    assert main(["tune", *options.split(), "--jobs=1", f"--out={tmp_path}/t.yaml"]) == 1
+    error = capsys.readouterr().err
+    assert "every candidate lost the aircraft" in error
+    assert how in error
     assert not list(tmp_path.iterdir())
 
 

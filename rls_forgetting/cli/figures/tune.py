@@ -25,25 +25,28 @@ def draw(tuning: Tuning, title: str) -> "Figure":
         left.plot(memories, [score.total for score in scores], ls="", **style)
         right.plot([s.following for s in scores], [s.wandering for s in scores], ls="", **style)
 
-    for law in sorted({score.candidate.law for score in shown}):
-        scores = [score for score in shown if score.candidate.law == law]
+    totals = tuning.tried | {score.candidate: score.total for score in tuning.ranked}
+    tried = sorted((c for c in totals if totals[c] <= limit), key=totals.__getitem__, reverse=True)
+    for law in sorted({candidate.law for candidate in tried}):
         colour = LAW_COLOURS.get(law, "#777777")
-        mark(scores, marker="o", ms=5, alpha=0.7, color=colour, label=law)
-        lowest = {s.candidate.memory(tuning.step): s.total for s in reversed(scores)}
-        left.plot(*zip(*sorted(lowest.items()), strict=True), color=colour, lw=1.2)
+        scores = [score for score in shown if score.candidate.law == law]
+        mark(scores, marker="o", ms=6, alpha=0.7, color=colour, label=law)
+        points = [(c.memory(tuning.step), totals[c]) for c in tried if c.law == law]
+        left.plot(*zip(*points, strict=True), ".", ms=5, color=colour)
+        left.plot(*zip(*sorted(dict(points).items()), strict=True), color=colour, lw=1.2)
     ring = {"mfc": "none", "color": "black"}
     mark([tuning.best], marker="*", ms=17, label="best", **ring)
     mark([tuning.paper], marker="s", ms=10, label="the paper's settings", **ring)
 
     total, following, wandering = tuning.names
     left.set(xlabel="memory at rest, s", ylabel=total, xscale="log")
-    left.set_title("Each line follows a law's best floor", fontsize="medium")
+    left.set_title("Each line follows the best floor tried for a law", fontsize="medium")
     right.set(xlabel=following, ylabel=wandering)
     hidden = len(tuning.ranked) - len(shown)
     note = f" ({hidden} lost or far off, not shown)" if hidden else ""
     right.set_title(f"The trade-off: lower left is better{note}", fontsize="medium")
     left.xaxis.set_major_formatter("{x:g}")
-    _scale(left.set_yscale, left.yaxis, [score.total for score in shown])
+    _scale(left.set_yscale, left.yaxis, [totals[candidate] for candidate in tried])
     _scale(right.set_xscale, right.xaxis, [score.following for score in shown])
     _scale(right.set_yscale, right.yaxis, [score.wandering for score in shown])
     for plot in (left, right):
