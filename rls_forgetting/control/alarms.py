@@ -25,14 +25,16 @@ class Divergence:
 
     def diverges(self, now: Moment) -> bool:
         """Take a moment, and return whether the aircraft has run away."""
-        angle, rate = now.state.angle, abs(now.state.rate)
+        angle, rate = now.state.roll, abs(now.state.rate)
         moved = 0.0 if self._angle is None else angle - self._angle
         self._angle = angle
-        low, high = sorted((now.reference, now.wanted.late_angle))
+        low, high = now.reference, now.wanted.late_angle
+        if low > high:
+            low, high = high, low
         outward, beyond = (moved, angle - high) if angle > high else (-moved, low - angle)
         self.distance = max(min(self.distance + outward, beyond), 0.0)
-        self._recent_rate += (rate - self._recent_rate) * now.dt / (2.0 * now.model.lag + now.dt)
-        slowing = rate < 0.9 * self._recent_rate
+        self._recent_rate += (rate - self._recent_rate) * now.dt / (0.03 + now.dt)
+        slowing = rate < 0.97 * self._recent_rate
         return self.distance > (LOST if slowing else RUNAWAY)
 
 

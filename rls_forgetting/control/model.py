@@ -38,6 +38,8 @@ class Model:
     def take(self, estimate: Estimate) -> bool:
         """Use this estimate from now on, unless it is malformed or not finite."""
         terms, theta, std, _ = estimate
+        if estimate == self.estimate:
+            return bool(terms)
         if not (0 < len(terms) == len(theta) and usable(*theta)):
             return False
         if terms != self.estimate.terms:

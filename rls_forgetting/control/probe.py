@@ -15,7 +15,7 @@ TONES = ((1.0, 0.36, 1.6), (1.9, 0.3, 4.3), (3.1, 0.22, 0.4), (4.6, 0.12, 2.9))
 # The size, as a share of the limit, at first and at most, and its growth a second.
 FIRST_SIZE, LARGEST, GROWTH = 0.03, 0.6, 4.0
 # The RMS, in rad/s, of the quick part of the rate at which it stops growing.
-ENOUGH = 0.3
+ENOUGH = 0.45
 # Each axis plays the tones at its own pace, so that all can be probed at once.
 PACES = (1.0, 1.27, 0.78)
 

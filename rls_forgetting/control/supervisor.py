@@ -77,7 +77,9 @@ class Supervisor:
         diverges = self._axis.holds_angle and self._divergence.diverges(now)
         if not (closely and self.settings.supervise):
             return
-        if diverges:
+        if diverges and now.model.along < -now.model.doubt < 0.0:
+            self._give_up(self._reversed(now))
+        elif diverges:
             self._give_up(
                 f"{name} diverged: it ran {math.degrees(self._divergence.distance):.0f}° away "
                 f"against the command; the {self._axis.surface} is stuck, reversed or too weak"
@@ -118,9 +120,13 @@ class Supervisor:
         # A plain estimate can cross zero from feedback alone, so by itself it proves nothing.
         if not (departing or (model.unbiased and self._opposite_for >= WHILE)):
             return ""
+        return self._reversed(now)
+
+    def _reversed(self, now: Moment) -> str:
+        model = now.model
         return (
-            f"the {self._axis.surface} acts with the opposite sign: L is learned as "
-            f"{model.side * model.along:.3g} ± {model.doubt:.2g}, and was taken to be "
+            f"the {self._axis.surface} acts with the opposite sign, as if reversed: "
+            f"L is learned as {model.side * model.along:.3g} ± {model.doubt:.2g}, and was taken to be "
             f"{'positive' if model.side > 0 else 'negative'}; check the servo's direction"
         )
 

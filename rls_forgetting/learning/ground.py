@@ -18,6 +18,10 @@ STEADY, SMOOTH, WINDOW = 1.0, 0.05, 0.4
 NO_ANSWER, PATIENCE = 0.15, 0.3
 # In rad/s: the least expected rate that counts as a question, and the least motion there can be.
 QUESTION, RESOLUTION = 0.05, 0.002
+# The most RMS rate that bumps give: while taxiing, and on a take-off or landing run.
+BUMPS, FAST_BUMPS = 0.15, 0.05
+# Seconds between looks at the motion.
+PACE = 0.016
 
 
 class Ground:
@@ -39,7 +43,7 @@ class Ground:
         self._turned = self._last_rate = self._steady_rate = self._steady_surface = 0.0
         self._expected = self._lagged = self._measured = 0.0
         self._expected_power = self._measured_power = self._agreement = self._noise_power = 0.0
-        self._unanswered = self._unexplained = 0.0
+        self._unanswered = self._unexplained = self._waited = 0.0
 
     @property
     def idle(self) -> bool:
@@ -58,6 +62,10 @@ class Ground:
             slow = "the airspeed is too low" if airspeed.too_slow else ""
             self.told = "the autopilot reports no flight" if airborne == 0.0 else slow
             self.flying = not self.told and (airspeed.flying or airborne == 1.0)
+        self._waited += dt
+        if self._waited < PACE and self._anchor is not None:
+            return
+        dt, self._waited = self._waited, 0.0
         _, angle, rate, surface, _ = state
         if not self._holds_angle:  # a heading changes on the ground too, so the bank stands in
             self._turned += (rate - self._steady_rate - self._turned / STEADY) * min(dt, STEADY)
@@ -72,7 +80,8 @@ class Ground:
 
         expected, measured = self._expected_power, self._measured_power
         asked = expected > QUESTION * QUESTION
-        mute = asked and measured < NO_ANSWER * NO_ANSWER * expected
+        bumps = FAST_BUMPS if self.flying else BUMPS
+        mute = asked and measured < min(NO_ANSWER * NO_ANSWER * expected, bumps * bumps)
         self._unanswered = self._unanswered + dt if mute and self.still_for else 0.0
         self.pinned |= self._unanswered > PATIENCE + lag
 

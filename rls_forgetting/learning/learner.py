@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Callable
 
 import numpy as np
 
@@ -22,8 +23,11 @@ __all__ = ["RECENT", "SKIP_CAUSES", "Learner"]
 
 # The ground shows only after a while, so the last two seconds of learning can be taken back.
 CHECKPOINT_EVERY, CHECKPOINTS = SECOND // 2, 5
-# Samples between workings-out of the standard deviations, which cost several updates.
-STD_EVERY = 5
+# The standard deviations cost several updates, so they are worked out only after this many
+# samples, except while they change fast.
+STD_EVERY = 12
+# A stated lag is no longer in doubt after this many samples without a surprise.
+CHECKED = 1000
 
 
 class Learner:
@@ -36,6 +40,7 @@ class Learner:
     _blind: bool
     """There is no model until the survey finds one."""
     _std: list[float] | None
+    _estimate: Estimate | None
     _stamp: int | None
     _unchecked: int
     """Nanoseconds of learning since the newest checkpoint."""
@@ -53,6 +58,8 @@ class Learner:
         self.restarts = 0
         self.paused = ""
         """Why the newest state was not learned from, if it was not."""
+        self.on_learn: Callable[[State, Array, float], None] | None = None
+        """Called with each state that is learned from, and its φ and y."""
         self._begin()
 
     @property
@@ -70,7 +77,7 @@ class Learner:
         self._settings = settings = EstimatorSettings.of(settings)
         self._method.configure(settings)
         self._screen.gate.threshold = settings.spike_threshold
-        self._screen.live = settings.keep_on_restart
+        self._screen.live, self._estimate = settings.keep_on_restart, None
 
     def reset(self) -> None:
         """Start over from `theta0` and `p0`."""
@@ -81,17 +88,20 @@ class Learner:
 
     def refresh(self) -> None:
         """Identify the aircraft and its lag anew from what comes next, such as a probe."""
-        if self._survey is None and isinstance(self._method, Whitened):
+        if isinstance(self._method, Whitened) and (self._survey is None or self._survey.stated):
             self._survey = Survey(self._settings)
 
     def estimate(self) -> Estimate:
         """Return the model in physical units, with its standard deviations."""
-        method = self._method
-        if self._std is None:
-            variances = self.estimator.covariance.diagonal() * method.noise
-            self._std = (np.sqrt(variances) * method.scales).tolist()
-        theta = (self.estimator.theta * method.scales).tolist()
-        return Estimate(self.terms, theta, self._std, math.nan if self._blind else method.lag)
+        if self._estimate is None:
+            method = self._method
+            if self._std is None:
+                variances = self.estimator.covariance.diagonal() * method.noise
+                self._std = (np.sqrt(variances) * method.scales).tolist()
+            theta = (self.estimator.theta * method.scales).tolist()
+            lag = math.nan if self._blind else method.lag
+            self._estimate = Estimate(self.terms, theta, self._std, lag)
+        return self._estimate
 
     def memory(self) -> Memory:
         """Return all that has been learned, to be saved."""
@@ -114,7 +124,8 @@ class Learner:
             if self._screen.lost_surface:
                 self._screen.lost_surface = False
                 method.interrupt()
-                self._survey = self._survey and Survey(self._settings)
+                if self._survey:
+                    self._survey.interrupt()
             self.paused = self._why_not(good)
             speed = self._ground.airspeed.ratio
             if self._survey is not None:
@@ -125,9 +136,12 @@ class Learner:
             if self.paused:
                 error = y - float(phi @ self.estimator.theta)
             else:
+                if self.on_learn:
+                    self.on_learn(good, phi, y)
                 error = method.learn(phi, y)
                 self.learned += 1
-                if self.learned % STD_EVERY == 0:
+                self._estimate = None
+                if self.learned % STD_EVERY == 0 or method.fresh < STD_EVERY:
                     self._std = None
             method.recent.append((phi, error))
 
@@ -153,7 +167,11 @@ class Learner:
         self._ground = Ground(self._axis)
         self._stamp = None
         self._blind = self._settings.probe
-        self._survey = Survey(self._settings) if self._blind else None
+        method, self._survey = self._method, None
+        if isinstance(method, Whitened) and (self._blind or self._settings.check_delay):
+            self._survey = Survey(
+                self._settings, None if self._blind else (method.lag, method.servo)
+            )
         self._forget_checkpoints()
 
     def _restart(self) -> None:
@@ -187,7 +205,7 @@ class Learner:
 
     def _forget_checkpoints(self) -> None:
         self._checkpoints: deque[Memory] = deque(maxlen=CHECKPOINTS)
-        self._std = None
+        self._std = self._estimate = None
         self._checkpoint()
 
     def _checkpoint(self) -> None:
@@ -200,16 +218,22 @@ class Learner:
         self._trusted = model.get("rate", 0.0), model.get(self._axis.surface, 0.0), lag
 
     def _look(self, survey: Survey, state: State, speed: float) -> None:
-        found = survey.observe(state, speed, usable=not self.paused or self._worth_a_look())
+        assert isinstance(self._method, Whitened)
+        lively = self._blind or not (
+            self.paused or (survey.stated and not self._method.lag_suspect)
+        )
+        found = survey.observe(state, speed, lively=lively, usable=self._worth_a_look())
         if found is not None:
             self._take(found)
-            self._blind = False
-        if survey.finished:
+            self._blind, self._estimate = False, None
+        if survey.finished or (survey.stated and self._method.fresh > CHECKED):
             self._survey = None
 
     def _worth_a_look(self) -> bool:
         """A probe may barely move the aircraft, and the survey tests its own answer."""
-        return self._settings.enabled and not (self._ground.told or self._ground.pinned)
+        ground = self._ground
+        grounded = ground.told or ground.pinned or (ground.unrelated and not self._blind)
+        return self._settings.enabled and not (grounded and self._settings.ground_check)
 
     def _take(self, memory: Memory) -> None:
         method = self._method

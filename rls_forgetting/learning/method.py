@@ -44,6 +44,8 @@ class Method(ABC):
         """φ and the prediction error of the latest samples."""
         self.gaps = 0
         self.lag = self.servo = math.nan
+        self.fresh = 0
+        """Samples learned since R was last set or cut."""
         self.noise = 1.0
         """The variance of θ̂ is this times P."""
 
@@ -61,7 +63,7 @@ class Method(ABC):
 
     def recall(self, memory: Memory) -> None:
         """Go on from what was learned earlier."""
-        scales = self.scales
+        scales, self.fresh = self.scales, 0
         self.estimator.restore(memory.theta / scales, memory.information * np.outer(scales, scales))
 
     def interrupt(self) -> None:  # noqa: B027 - `Plain` bridges whatever is shorter than max_gap
@@ -112,6 +114,7 @@ class Plain(Method):
         alike = 1.0
         if self.settings.measurement == "rate" and self._step > 0:
             alike = max(0.45 * SECOND / (self.settings.filter_hz * self._step), 1.0)
+        self.fresh += 1
         self._count = min(self._count + 1, RECENT)
         self.noise += (alike * error * error - self.noise) / self._count
         return error
@@ -119,4 +122,4 @@ class Plain(Method):
     def _begin(self) -> None:
         self._sampler = Sampler(self.settings)
         self._stamp = self._step = 0
-        self._count, self.noise = 1, 1.0
+        self._count, self.noise, self.fresh = 1, 1.0, 0

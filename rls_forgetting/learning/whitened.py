@@ -43,6 +43,8 @@ class Whitened(Method):
     _variance: float
     """Of the whitened error, from `_count` samples."""
     _count: int
+    _slip_agreement: float
+    _slip_evidence: float
     _doubt: float
     """The variance that a wrong lag could add just now."""
 
@@ -70,6 +72,11 @@ class Whitened(Method):
         self._rescale(np.array(settings.theta0))
         self.estimator.configure(theta0=settings.theta0 / self.scales)
         self.estimator.reset()
+
+    @property
+    def lag_suspect(self) -> bool:
+        """Whether the errors so far look like those of a wrong lag."""
+        return self._slip_agreement**2 > JUMP * JUMP * (self._slip_evidence + 1.0)
 
     def interrupt(self) -> None:
         self._before = None
@@ -103,6 +110,7 @@ class Whitened(Method):
         *_, y, slip = row.tolist()
         self._doubt = max(self._doubt * math.exp(-self._dt / self.lag), slip * slip)
         self._deviation = math.sqrt(self._variance + self._doubt)
+        self._slip = slip / self._deviation
         return row[:-2] / self._deviation, y / self._deviation
 
     def learn(self, phi: Array, y: float) -> float:
@@ -111,11 +119,14 @@ class Whitened(Method):
         self._whitener.learn(theta, self._deviation, error)
         bounded = min(max(error, -OUTLIER), OUTLIER)
         self._count += 1
+        self.fresh += 1
         share = max(self._dt / (NOISE_MEMORY + self._dt), 1.0 / self._count)
         share *= self._variance / self._deviation**2
         self._variance = max(
             self._variance * (1.0 + share * (bounded**2 - 1.0)), LEAST_DEVIATION**2
         )
+        self._slip_agreement += bounded * self._slip
+        self._slip_evidence += self._slip * self._slip
         if self._surface is not None:
             self._test_for_jump(self._surface, phi.item(self._surface), bounded)
         return error
@@ -159,10 +170,12 @@ class Whitened(Method):
         theta[k] += JUMP_TAKEN * jump
         r -= np.outer(r[k], r[k]) / (1.0 / jump**2 + r[k, k])  # L's variance grows by jump²
         self.estimator.restore(theta, r)
+        self.fresh = 0
         self._agreement = self._evidence = 0.0
 
     def _take_lag(self, lag: float, servo: float) -> None:
         self.lag, self.servo, self._before = lag or math.nan, servo, None
+        self._slip_agreement = self._slip_evidence = 0.0
 
     def _rescale(self, theta: Array) -> None:
         effect = abs(self.settings.effectiveness if self._surface is None else theta[self._surface])
@@ -172,7 +185,7 @@ class Whitened(Method):
         if self._surface is not None:
             self._scales[self._surface] = effect
         self.scales = np.array(self._scales)
-        self._variance, self._count = 1.0 + (0.02 * effect) ** 2, 3
+        self._variance, self._count, self.fresh = 1.0 + (0.02 * effect) ** 2, 3, 0
         self._agreement = self._evidence = 0.0
 
     def _some_lag(self) -> float:

@@ -9,9 +9,9 @@ from rls_forgetting.parameters.section import Setting, flag, number, numbers, te
 from rls_forgetting.parameters.sections.guesses import Guesses
 from rls_forgetting.parameters.sections.shared import check_terms
 
-# `whitened` learns 50 samples a second, in units of its guesses: a memory of 3.3 s, and a doubt
+# `whitened` learns 50 samples a second, in units of its guesses: a memory of 6.7 s, and a doubt
 # of 70% at the start.
-WHITENED_MU, WHITENED_FLOOR, WHITENED_P0 = 0.994, 2.0, 0.5
+WHITENED_MU, WHITENED_FLOOR, WHITENED_P0 = 0.997, 2.0, 0.5
 
 
 class EstimatorSettings(Guesses):
@@ -105,6 +105,9 @@ class EstimatorSettings(Guesses):
 
     save_every = number(
         5.0, "Seconds between saves to `save_path`; 0 is never.", low=0.0, live=True
+    )
+    check_delay = flag(
+        True, "`whitened`: replace `delay` and `servo` if the first manoeuvres clearly refute them."
     )
     ground_check = flag(True, "Learn nothing on the ground.", live=True)
     keep_on_restart = flag(
