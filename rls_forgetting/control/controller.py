@@ -137,6 +137,8 @@ class Controller:
         dt = min(max(own.stamp - previous_stamp, 0) / SECOND, LONGEST_STEP)
         self.reference = self._reference.at(own.stamp - self._first_stamp)
 
+        if self.model.along < 0.0 and not (settings.effectiveness or self._supervisor.has_flown):
+            self.model.forget_side()  # until it has flown on a sign that it found, it may think again
         now = self._moment(own, dt)
         mode = self._supervisor.decide(now)
         if mode is Mode.STANDBY:
@@ -193,8 +195,11 @@ class Controller:
             self._in_charge, wanted = False, self._their_trim
         else:
             taking_over = not self._in_charge
+            mid_probe = mode is Mode.PROBING and self._supervisor.probe.elapsed > 0.0
             if taking_over:
                 self._take_over(now)
+                if mid_probe:  # the rate and the surface are the probe's, not to be carried on
+                    now.wanted.start(state.angle, 0.0)
             if mode is Mode.PROBING and not self._supervisor.has_flown:  # the model is rough
                 now.reference, now.caution = self._supervisor.probe_start, 1.5 * now.caution
             lag = settings.delay if settings.design == "pid" else model.lag
@@ -204,7 +209,7 @@ class Controller:
             if mode is Mode.GROUND:
                 self._design.integral = model.trim
             wanted = self._design.command(now)
-            if taking_over and self._command is not None:
+            if taking_over and self._command is not None and not mid_probe:
                 self._offset = state.surface - wanted
             elif self._offset:
                 self._offset *= math.exp(-dt / TAKEOVER)

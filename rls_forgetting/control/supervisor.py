@@ -126,8 +126,8 @@ class Supervisor:
         model = now.model
         return (
             f"the {self._axis.surface} acts with the opposite sign, as if reversed: "
-            f"L is learned as {model.side * model.along:.3g} ± {model.doubt:.2g}, and was taken to be "
-            f"{'positive' if model.side > 0 else 'negative'}; check the servo's direction"
+            f"L is learned as {model.side * model.along:.3g} ± {model.doubt:.2g}, "
+            f"and was taken to be {'positive' if model.side > 0 else 'negative'}; check the servo's direction"
         )
 
     def _failed_probe(self, now: Moment) -> str:

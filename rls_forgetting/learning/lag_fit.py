@@ -23,7 +23,9 @@ HARMLESS = 0.25
 # The change of the command in 0.04 s that a small servo can just follow.
 LEAP = 0.4
 # No real aircraft fits the model to better than this share of each value.
-LEAST_DOUBT = 0.03
+LEAST_DOUBT, MOST_SPREAD = 0.03, 0.125
+# No answer is given while the other sign of L has more than this chance.
+WRONG_SIGN = 1e-3
 
 Lag = tuple[float, float]
 """The whole lag, and the servo's part of it."""
@@ -60,8 +62,14 @@ def fit(rows: Array, guess: float, stated: Lag | None) -> tuple[Array, Array, La
         advantage = odds[best] - alone[2][0]
 
     chance = np.exp(0.5 * (odds - odds[best]))  # tempered: the filter was fitted to the winner
+    chance /= chance.sum()
+    if chance[thetas[:, 2] * thetas[best, 2] <= 0.0].sum() > WRONG_SIGN:
+        return None
     apart = thetas - thetas[best]
-    covariance = np.linalg.inv(phis.T @ phis) * noise + (apart.T * chance) @ apart / chance.sum()
+    spread = (apart.T * chance) @ apart
+    # Pairs that trade a longer lag for a larger L and damping fly alike, so they count only so far.
+    spread *= min((MOST_SPREAD * thetas[best, 2]) ** 2 / (spread[2, 2] + 1e-300), 1.0)
+    covariance = np.linalg.inv(phis.T @ phis) * noise + spread
     # The fit is of one whole step, over which the rate has already decayed a little.
     decayed = min(max(thetas[best, 1] * float(np.mean(dt * v)), -0.8), -1e-6)
     exact = math.log1p(decayed) / decayed

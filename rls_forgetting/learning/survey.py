@@ -16,7 +16,8 @@ from rls_forgetting.parameters.sections.estimator import EstimatorSettings
 # Seconds: between fits, of flight that is kept, and of sure fits after which the survey ends.
 EVERY, WINDOW, ENOUGH = 0.3, 8.0, 6.0
 FEWEST_SAMPLES = 30
-# L must be this many standard deviations from zero to be told, and SURE to count toward the end.
+# L must be this many standard deviations from zero in two fits running to be told, and
+# SURE to count toward the end.
 TOLD, SURE = 4.0, 6.0
 # A stated lag is refuted by one that makes the data e to this power times as likely.
 REFUTED = 10.0
@@ -35,7 +36,7 @@ class Survey:
         self._surface = self._axis.surface
         self._rows: deque[tuple[float, float, float, float]] = deque()  # time, p, ∫δ, v
         self._stamp = self._kept = self._first = 0
-        self._area = self._waited = self._sure_for = 0.0
+        self._area = self._waited = self._sure_for = self._last_found = 0.0
         self._every = EVERY
 
     @property
@@ -76,11 +77,14 @@ class Survey:
         sureness = abs(theta[2]) / math.sqrt(covariance[2, 2])
         if sureness > SURE:  # a very sure fit ends it sooner
             self._sure_for += min(waited, self._every) * min(sureness / SURE, 3.0)
+        before, self._last_found = self._last_found, theta[2] if sureness > TOLD else 0.0
+        if not (self.stated or before * self._last_found > 0.0):
+            return None  # one early fit can take a long lag for the other sign
         if self.stated:
             if advantage < REFUTED or sureness < SURE:
                 return None
             self.stated = lag
-        return self._as_memory(theta, covariance, *lag) if sureness > TOLD else None
+        return self._as_memory(theta, covariance, *lag)
 
     def _as_memory(self, theta: Array, covariance: Array, lag: float, servo: float) -> Memory:
         """Put the three fitted terms among the learner's; the others start at zero."""
