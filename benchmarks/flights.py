@@ -39,7 +39,7 @@ def steps(time: float) -> float:
     return 0.4 if time % 8.0 < 4.0 else -0.4
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Flight:
     """What happens to the aircraft, what it is asked, and from when it is judged."""
 

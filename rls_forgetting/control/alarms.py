@@ -7,6 +7,8 @@ from rls_forgetting.control.designs.design import Moment
 # Radians that the angle may run away from both the reference and the wanted response: unless it
 # is slowing down, and in any case.
 RUNAWAY, LOST = 0.45, 1.0
+# The same during a probe, which rocks the aircraft and holds it only loosely.
+PROBE_ROOM = 0.75
 # A swing of the command is at least this share of its limit, or of 1, and ends within SLOWEST s.
 SWING, SLOWEST = 0.35, 2.0
 # Regular swings in a row after which the gains come down, and after which, if they have lasted
@@ -23,7 +25,7 @@ class Divergence:
         self._angle: float | None = None
         self._recent_rate = 0.0
 
-    def diverges(self, now: Moment) -> bool:
+    def diverges(self, now: Moment, probing: bool) -> bool:
         """Take a moment, and return whether the aircraft has run away."""
         angle, rate = now.state.roll, abs(now.state.rate)
         moved = 0.0 if self._angle is None else angle - self._angle
@@ -35,7 +37,7 @@ class Divergence:
         self.distance = max(min(self.distance + outward, beyond), 0.0)
         self._recent_rate += (rate - self._recent_rate) * now.dt / (0.03 + now.dt)
         slowing = rate < 0.97 * self._recent_rate
-        return self.distance > (LOST if slowing else RUNAWAY)
+        return self.distance > (PROBE_ROOM if probing else LOST if slowing else RUNAWAY)
 
 
 class Oscillation:

@@ -138,7 +138,7 @@ class Controller:
         self.reference = self._reference.at(own.stamp - self._first_stamp)
 
         if self.model.along < 0.0 and not (settings.effectiveness or self._supervisor.has_flown):
-            self.model.forget_side()  # until it has flown on a sign that it found, it may think again
+            self.model.forget_side()  # a sign that it found, and has not flown on, may change
         now = self._moment(own, dt)
         mode = self._supervisor.decide(now)
         if mode is Mode.STANDBY:

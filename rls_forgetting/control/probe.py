@@ -13,7 +13,7 @@ SHORTEST, LONGEST = 3.0, 4.9
 # Hz, amplitude and phase. The sum stays within ±1, and its slope within 15 a second.
 TONES = ((1.0, 0.36, 1.6), (1.9, 0.3, 4.3), (3.1, 0.22, 0.4), (4.6, 0.12, 2.9))
 # The size, as a share of the limit, at first and at most, and its growth a second.
-FIRST_SIZE, LARGEST, GROWTH = 0.04, 0.6, 3.0
+FIRST_SIZE, LARGEST, GROWTH = 0.04, 0.9, 3.0
 # The RMS, in rad/s, of the quick part of the rate at which it stops growing.
 ENOUGH = 0.45
 # Each axis plays the tones at its own pace, so that all can be probed at once.

@@ -8,7 +8,7 @@ from enum import Enum
 
 from rls_forgetting.aircraft.axes import AXES
 from rls_forgetting.control import probe
-from rls_forgetting.control.alarms import Divergence, Oscillation
+from rls_forgetting.control.alarms import PROBE_ROOM, Divergence, Oscillation
 from rls_forgetting.control.designs.design import Moment
 from rls_forgetting.learning.ground import LATELY, Ground
 from rls_forgetting.parameters.sections.controller import ControllerSettings
@@ -18,8 +18,6 @@ from rls_forgetting.parameters.sections.controller import ControllerSettings
 CONFIDENT, MOMENT, WHILE, DEPARTING = 3.0, 0.06, 2.0, 0.12
 # A probe may end once L is known to GOOD, and has failed if at its end it is not to FAIR.
 GOOD, FAIR = 0.12, 0.25
-# Radians by which a probe may leave the angle that it began at.
-PROBE_ROOM = 0.75
 
 
 class Mode(Enum):
@@ -74,7 +72,9 @@ class Supervisor:
         self._command, name = command, self._axis.name
         if self.mode is Mode.GROUND or not now.model.side:
             return
-        diverges = self._axis.holds_angle and self._divergence.diverges(now)
+        diverges = self._axis.holds_angle and self._divergence.diverges(
+            now, self.mode is Mode.PROBING
+        )
         if not (closely and self.settings.supervise):
             return
         if diverges and now.model.along < -now.model.doubt < 0.0:
@@ -127,7 +127,8 @@ class Supervisor:
         return (
             f"the {self._axis.surface} acts with the opposite sign, as if reversed: "
             f"L is learned as {model.side * model.along:.3g} ± {model.doubt:.2g}, "
-            f"and was taken to be {'positive' if model.side > 0 else 'negative'}; check the servo's direction"
+            f"and was taken to be {'positive' if model.side > 0 else 'negative'}; "
+            "check the servo's direction"
         )
 
     def _failed_probe(self, now: Moment) -> str:
