@@ -6,6 +6,7 @@ linear in the log and a block at a time.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -85,7 +86,7 @@ def _sums(windows: Windows, among: Mask, trial: Trial) -> Floats:
         record = record_of(windows, mask, others, trial.lags.delay)
         if record is None or not needed <= {*record.signals, *record.commands}:
             continue
-        part = Equation(record, equation.structure)
+        part = Equation(record, replace(equation.structure, gusty=()))
         table = part.table(trial.lags)
         error = table[0] - np.array([theta.get(t, 0.0) for t in part.terms]) @ table[1:]
         error, rate, surface = whiten(np.array([error, *table[1:3]]), trial.noise) * record.scored

@@ -5,6 +5,10 @@
 δ is the command after a dead time and a first-order servo. Other rates go with v, and angles and
 other surfaces with v². Where angle of attack or sideslip is not measured it is rebuilt from the
 rates, as x' = −decay·x + Σ signal, which makes pitch and yaw second-order all the same.
+
+A gust that moves the sideslip also rolls and yaws the aircraft by paths of its own, so it must not
+set the coefficient of a cross term. What the surfaces do not explain of each signal therefore gets
+columns to itself, which amounts to using the surfaces as instrumental variables.
 """
 
 import math
@@ -12,15 +16,29 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dtbtrs
 
+from rls_forgetting.identification.filters import (
+    earlier,
+    lagged,
+    laguerre,
+    rate_limited,
+    recursion,
+    solve,
+    through_servo,
+)
 from rls_forgetting.identification.record import SURFACES, Record
 from rls_forgetting.logs.source import Floats
 
 WASHOUT = 5.0
 """Seconds. What is slower is trim: a drifting zero, fuel, the phugoid."""
-TRIM = "trim"
-"""The column for the part of the trim that follows the airspeed."""
+TRIM, LOPSIDED, GROWING = "trim:airspeed", "surface:size", "rate:size"
+"""Columns for the trim's change with airspeed, a surface that is stronger one way, and damping that
+changes with the rate. A name with a colon is no term of the model as it is reported."""
+
+
+GUST = ":gust"
+RESPONSES = ((0.07, 5), (0.4, 12))
+"""Time scales and orders of the filters from which any response to a surface is put together."""
 
 
 class Rebuilt(NamedTuple):
@@ -47,6 +65,10 @@ class Structure:
 
     measured: tuple[str, ...] = ()
     rebuilt: tuple[Rebuilt, ...] = ()
+    gusty: tuple[str, ...] = ()
+    """Signals whose part that no surface caused has columns of its own."""
+    curved: bool = False
+    """Adds the columns that show how far the aircraft is from linear."""
 
 
 class Equation:
@@ -56,7 +78,11 @@ class Equation:
         self.record, self.structure = record, structure
         rate, speed = record.signals["rate"], record.speed
         surfaces = [record.axis.surface, *(n for n in structure.measured if n in SURFACES)]
-        self._commands = np.array([record.commands[name] for name in surfaces])
+        commands = [record.commands[name] for name in surfaces]
+        if structure.curved:
+            surfaces.append(LOPSIDED)
+            commands.append(np.abs(commands[0] - np.median(commands[0])))
+        self._commands = np.array(commands)
         self._limited = (0.0, 0.0), self._commands[0]
         self._sources = np.array([r.sign * self._mean(r.signal) for r in structure.rebuilt])
         plain = {
@@ -66,6 +92,10 @@ class Equation:
         }
         if np.ptp(speed) > 0.05:
             plain[TRIM] = speed**2
+        if structure.curved:
+            swing = earlier(self.centred(rate, False))
+            plain[GROWING] = speed * swing * np.abs(swing)
+        plain |= self._gusts()
         self.terms = ("rate", *surfaces, *(r.term for r in structure.rebuilt), *plain)
         self.surfaces = slice(1, 1 + len(surfaces))
         self.rebuilt = slice(self.surfaces.stop, self.surfaces.stop + len(structure.rebuilt))
@@ -104,7 +134,8 @@ class Equation:
         pole = math.exp(-lags.decay * record.step)
         # A steady rate, as in a turn, leaves the flow angles steady.
         state = recursion(self.centred(sources, False), pole) * (1 - pole) / lags.decay
-        return (state + earlier(state)) / 2 * record.speed**2
+        # The step's own mean would give away the rate that is to be predicted.
+        return (1.5 * earlier(state) - 0.5 * earlier(state, 2)) * record.speed**2
 
     def washed(self, columns: Floats) -> Floats:
         """The columns without what is slower than `WASHOUT`."""
@@ -122,6 +153,27 @@ class Equation:
         centred: Floats = (columns - np.repeat(means, lengths, axis=-1)) * rows
         return centred
 
+    def _gusts(self) -> dict[str, Floats]:
+        """Columns for the part of each signal that the surfaces did not cause."""
+        record, names = self.record, self.structure.gusty
+        if not names:
+            return {}
+        commands = np.array(list(record.commands.values()))
+        commands = commands.reshape(len(commands), len(record), -1).mean(axis=2) * record.speed**2
+        commands = self.centred(commands, False)
+        causes = np.vstack([laguerre(commands, record.step, *each) for each in RESPONSES])
+        signals = np.array([record.signals[name] for name in names])
+        both = self.washed(np.vstack([causes, signals]))
+        sharp = (both - math.exp(-3 * record.step) * earlier(both)) * record.scored
+        moments, size = sharp @ sharp.T, len(causes)
+        shares = solve(moments[:size, :size], moments[:size, size:], 1e-7)
+        columns = {}
+        for name, gust in zip(names, both[size:] - shares.T @ both[:size], strict=True):
+            mean = (gust + earlier(gust)) / 2
+            for seconds in (1e-3, 0.12, 0.6):
+                columns[f"{name}:{seconds}{GUST}"] = lagged(mean, record.step, seconds)
+        return columns
+
     def _mean(self, name: str) -> Floats:
         """A signal over each step. The axis's own angle may not give away the rate to predict."""
         record = self.record
@@ -129,62 +181,3 @@ class Equation:
         if name == record.axis.name:
             return earlier(signal + record.step / 2 * record.signals["rate"])
         return (signal + earlier(signal)) / 2
-
-
-def through_servo(commands: Floats, step: float, delay: float, servo: float) -> Floats:
-    """The surface's exact mean over each step, for commands that are held over each step."""
-    whole = math.floor(delay / step)
-    part = step * (whole + 1) - delay
-    moves = commands - commands[:, :1]
-    mean = (part * moves + (step - part) * earlier(moves)) / step
-    if servo > 1e-6:
-        pole, inner = math.exp(-step / servo), math.exp(-part / servo)
-        position = inner * earlier(recursion((1 - pole) * moves, pole)) + (1 - inner) * moves
-        mean -= servo * (position - earlier(position)) / step
-    return earlier(mean, whole) + commands[:, :1]
-
-
-def rate_limited(commands: Floats, step: float, servo: float, most: float) -> Floats:
-    """The commands with which a free servo moves as one would that is held to `most` a step.
-
-    Only the steps from each large move until the servo has caught up are followed one by one.
-    """
-    share = 1 - math.exp(-step / max(servo, 1e-6))
-    free = recursion(share * np.diff(commands, prepend=commands[0]), 1 - share)
-    moves, limited, row = free.tolist(), commands.copy(), 0
-    for start in np.flatnonzero(np.abs(free) > most).tolist():
-        if start < row:
-            continue
-        behind = 0.0
-        for row in range(start, len(moves)):
-            wanted = moves[row] + share * behind
-            if -most <= wanted <= most:
-                if abs(behind) < 0.01 * most:
-                    break
-                behind *= 1 - share
-            else:
-                move = math.copysign(most, wanted)
-                limited[row] -= (wanted - move) / share
-                behind += moves[row] - move
-        else:
-            break
-    return limited
-
-
-def earlier(signals: Floats, rows: int = 1) -> Floats:
-    """The signals as they were this many rows before, and zero where that is not known."""
-    moved, count = np.zeros_like(signals), signals.shape[-1]
-    if 0 <= rows < count:
-        moved[..., rows:] = signals[..., : count - rows]
-    elif -count < rows < 0:
-        moved[..., :rows] = signals[..., -rows:]
-    return moved
-
-
-def recursion(signals: Floats, *weights: float) -> Floats:
-    """x[k] = signal[k] + Σ weights[j]·x[k − 1 − j] from rest: a banded triangular system."""
-    band = np.empty((1 + len(weights), signals.shape[-1]), order="F")
-    for row, weight in enumerate(weights, 1):
-        band[row] = -weight
-    solved: Floats = dtbtrs(band, np.atleast_2d(signals).T, uplo="L", diag="U")[0].T
-    return solved.reshape(signals.shape)

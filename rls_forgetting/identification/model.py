@@ -1,14 +1,15 @@
 """An axis's model in physical units, with standard errors that include its rivals."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from rls_forgetting.aircraft.axes import Axis
-from rls_forgetting.identification.equation import TRIM, Lags, recursion
-from rls_forgetting.identification.prediction_error import Trial
-from rls_forgetting.identification.search import Choice, covariance, is_plausible
+from rls_forgetting.identification.equation import GROWING, LOPSIDED, TRIM, Equation, Lags
+from rls_forgetting.identification.filters import recursion
+from rls_forgetting.identification.prediction_error import Trial, attempt, refine
+from rls_forgetting.identification.search import Choice, covariance
 from rls_forgetting.identification.structures import FLOW
 from rls_forgetting.identification.validation import Loop
 from rls_forgetting.logs.source import Floats
@@ -18,6 +19,8 @@ LEAST_ERROR = 0.01
 SIDE_FORCE = {"pitch": 0.04, "yaw": 0.12}
 """Of the damping, where the flow angle is rebuilt. A tail surface also pushes the aircraft, and
 from the rate alone that cannot be told from damping."""
+GUST_LEAK = 0.3
+"""Of the bias that the columns for gusts remove, the share that may be left."""
 FILTER = 1 / (2 * math.pi * 3.0)
 
 
@@ -43,6 +46,9 @@ class Model:
     """The damping, effectiveness and servo of a fit as good, with the two lags swapped."""
     rate_limit: float | None = None
     """The servo's, in units a second, where it shows."""
+    nonlinear: dict[str, tuple[float, float]] = field(default_factory=dict)
+    """Where they clearly differ: the surface's effect below and above its trim, and the damping
+    of small and of large rates."""
     r2: float = math.nan
     """The share of the filtered acceleration's variance that the equation explains."""
 
@@ -72,15 +78,19 @@ class Model:
         return self.std[name] / (abs(value) or 1e-300)
 
 
-def model_of(choice: Choice, airspeed: float | None) -> Model:
-    """Turn the best fit into a model."""
+def model_of(choice: Choice, airspeed: float | None, step: float) -> Model:
+    """Turn the best fit into a model. `step` is the log's, in seconds."""
     best = choice.best
     axis, terms = best.equation.record.axis, best.equation.terms
     values = physical(best)
     spread = dict.fromkeys(values, 0.0)
-    swap = choice.swap if choice.swap and is_plausible(choice.swap) else None
-    rivals = [(trial, excess) for trial, excess in choice.rivals if is_plausible(trial)]
-    for trial, excess in [*rivals, *([(swap, 4.0)] if swap else [])]:
+    rivals = [*choice.rivals, *([(choice.swap, 4.0)] if choice.swap else [])]
+    if best.equation.structure.gusty:
+        # Feedback lets some of the gusts into the instruments, and with them some of their bias.
+        naive = Equation(best.equation.record, replace(best.equation.structure, gusty=()))
+        trial = refine(attempt(naive, best.weights, best.lags, best.noise), set(), 3)
+        rivals.append((trial, GUST_LEAK**-2))
+    for trial, excess in rivals:
         for name, value in physical(trial).items():
             distance = abs(value - values[name]) / math.sqrt(max(excess, 2.0))
             spread[name] = max(spread[name], distance)
@@ -88,12 +98,16 @@ def model_of(choice: Choice, airspeed: float | None) -> Model:
     std = {
         name: math.hypot(errors[name], spread[name], LEAST_ERROR * values[name]) for name in values
     }
+    unseen = min((values["rate"] * step) ** 2, 1.0)
+    for name, share in (("rate", 0.35), (axis.surface, 0.35), ("steady_rate", 0.2)):
+        # What the surface did between two samples is not known. The shares are from simulation.
+        std[name] = math.hypot(std[name], share * unseen * values[name])
     rebuilt = FLOW[axis.name] in terms[best.equation.rebuilt]
     if rebuilt:
         std["rate"] = math.hypot(std["rate"], SIDE_FORCE.get(axis.name, 0.0) * values["rate"])
 
     bias, std["bias"], r2 = _bias_and_r2(best)
-    shown = [term for term in terms if term != TRIM and ":" not in term]
+    shown = [term for term in terms if ":" not in term]
     order = sorted(shown, key=lambda term: term != axis.name)
     travel = float(np.ptp(best.equation.record.commands[axis.surface]))
     other = physical(choice.swap) if choice.swap else None
@@ -108,6 +122,7 @@ def model_of(choice: Choice, airspeed: float | None) -> Model:
         rebuilt,
         (other["rate"], other[axis.surface], other["servo"]) if other else None,
         travel / best.lags.slew if best.lags.slew else None,
+        _nonlinear(best, choice.free),
         r2,
     )
 
@@ -181,11 +196,27 @@ def _bias_and_r2(trial: Trial) -> tuple[float, float, float]:
     return gain * float(left[rows].mean()), gain * error, 1 - float(missed.var() / seen.var())
 
 
+def _nonlinear(best: Trial, free: set[str]) -> dict[str, tuple[float, float]]:
+    record = best.equation.record
+    equation = Equation(record, replace(best.equation.structure, curved=True))
+    trial = refine(attempt(equation, best.weights, best.lags, best.noise), set(), 2)
+    values, errors, found = physical(trial), standard_errors(trial, free), {}
+    if abs(step := values[LOPSIDED]) > 2 * errors[LOPSIDED]:
+        mean = values[record.axis.surface]
+        found[record.axis.surface] = mean - step, mean + step
+    if abs(values[GROWING]) > 2.5 * errors[GROWING]:
+        large = float(np.percentile(np.abs(equation.centred(record.signals["rate"])), 98))
+        found["rate"] = values["rate"], values["rate"] + large * values[GROWING]
+    return found
+
+
 def _flow(choice: Choice) -> dict[str, float]:
     """The flow angle's own equation, from the best fit that rebuilt it."""
-    trials = [choice.best, *sorted(choice.by_structure.values(), key=lambda trial: trial.cost)]
-    trial = next((trial for trial in trials if trial.equation.structure.rebuilt), None)
     axis = choice.best.equation.record.axis
+    trials = [choice.best, *sorted(choice.by_structure.values(), key=lambda trial: trial.cost)]
+    trial = next(
+        (t for t in trials if FLOW[axis.name] in t.equation.terms[t.equation.rebuilt]), None
+    )
     if trial is None or FLOW[axis.name] not in choice.best.equation.terms:
         return {}
     values, rebuilt = physical(trial), trial.equation.structure.rebuilt

@@ -57,7 +57,7 @@ def fit_part(windows: Windows, among: Mask, known: Known) -> Part:
         if np.ptp(record.speed) > 0.1 and (unscaled := _without_airspeed(start, record, known)):
             start, airspeed = unscaled, None
         choice = choose(start, candidates, known)
-        model = model_of(choice, airspeed)
+        model = model_of(choice, airspeed, windows.step)
         free = choice.free | known.free(choice.best.equation.structure, servo=False)
         validation = validate(choice.best, free, known.lowest(record), loop_of(choice))
         refusal = verdict.refuse_model(model, validation, feedback, windows.step, known)

@@ -15,12 +15,13 @@ from functools import cached_property
 
 import numpy as np
 
-from rls_forgetting.identification.equation import Equation, Lags, earlier, recursion
+from rls_forgetting.identification.equation import Equation, Lags
+from rls_forgetting.identification.filters import earlier, recursion, solve
 from rls_forgetting.logs.source import Floats
 
 MEMORY = 0.2
 """Seconds that the autoregression looks back."""
-FLOOR = 0.001
+FLOOR = 0.0005
 """The filter allows for at least this much noise, as a share of the rate's RMS. Without it a clean
 simulation would be fitted on its last digits."""
 LOWEST, HIGHEST = Lags(0.0, 0.0, 0.02), Lags(0.35, 0.35, 12.0, 1.0)
@@ -177,15 +178,6 @@ def robust_weights(trial: Trial) -> Floats:
     limit = OUTLYING**2 * variance[order][np.searchsorted(shares, shares[-1] / 2)] + 1e-300
     weights: Floats = np.sqrt(limit / np.maximum(variance, limit))[second] * record.scored
     return weights
-
-
-def solve(matrix: Floats, side: Floats, ridge: float = 0.0) -> Floats:
-    """Solve normal equations whose columns differ in size, and may depend on one another."""
-    scale = np.sqrt(np.maximum(np.diag(matrix), 0.0))
-    scale[scale == 0] = 1.0
-    balanced = matrix / np.outer(scale, scale) + (ridge + 1e-11) * np.eye(len(scale))
-    solution: Floats = (np.linalg.solve(balanced, (side.T / scale).T).T / scale).T
-    return solution
 
 
 def _noise_slopes(coloured: Floats, noise: Floats) -> Floats:

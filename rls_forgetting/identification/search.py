@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rls_forgetting.identification.equation import Equation, Lags, Structure
+from rls_forgetting.identification.filters import solve
 from rls_forgetting.identification.prediction_error import (
     LOWEST,
     Trial,
@@ -17,7 +18,6 @@ from rls_forgetting.identification.prediction_error import (
     first_fit,
     refine,
     reweighted,
-    solve,
 )
 from rls_forgetting.identification.record import AHEAD, Record
 from rls_forgetting.identification.validation import folds_of, held_out_cost
@@ -197,9 +197,10 @@ def _with_servo(
     rivals = [
         (trial, max(trial.cost - least, 0.0) / unit)
         for trial in (*tried, *leaders.values())
-        if trial is not best and trial.cost < least + CLOSE * unit
+        if trial is not best and trial.cost < least + CLOSE * unit and is_plausible(trial)
     ]
-    swap = other if other and other.cost < least + DECISIVE * unit else None
+    close = other and other.cost < least + CLOSE * unit and is_plausible(other)
+    swap = other if close else None
     alone = not any(
         is_swapped(trial) == is_swapped(best) and abs(trial.lags.servo - best.lags.servo) > 0.01
         for trial, _ in rivals

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from rls_forgetting.aircraft.axes import AXES
 from rls_forgetting.aircraft.state import SECOND
 from rls_forgetting.logs.flight import Flight
 from rls_forgetting.logs.source import Floats, Mask, Stamps
@@ -42,6 +43,8 @@ class Windows:
     """The surface's variance, over the window and the one before."""
     motion: Floats
     """The rate's."""
+    beside: list[Floats]
+    """That of each other surface that moves this axis."""
     flying: Mask
     left_out: dict[str, Mask]
     airspeed: float | None
@@ -72,10 +75,11 @@ class Windows:
         if not among.any():
             return among
         activity = np.where(among, self.activity, 0.0)
-        usual, peak = np.median(activity[among]), activity.max()
-        chosen = among
-        if peak > STANDS_OUT * usual:
-            chosen = among & _widened(activity > max(3 * usual, peak / 1000), BEFORE, AFTER)
+        chosen = _outstanding(activity, among)
+        if not chosen.any():
+            chosen = among
+        for other in self.beside:
+            chosen = chosen | _outstanding(other * among, among)
         score = np.convolve(activity, np.hanning(21))[10:-10] * chosen
         order = np.argsort(-score, kind="stable")
         seconds = np.cumsum(np.diff(self.edges)[order]) * self.step
@@ -95,6 +99,8 @@ def find_windows(flight: Flight, keep: Mask) -> Windows:
     )
     edges, follows = np.append(starts, len(flight)), ~np.isin(starts, bounds)
     activity, motion = (_variance(x, keep, starts, follows) for x in (flight.aileron, flight.rate))
+
+    others = {axis.surface for axis in AXES.values()} & {*AXES[flight.axis].cross} & {*flight.more}
 
     left_out = {
         cause: np.logical_or.reduceat(mask, starts) for cause, mask in flight.not_flying.items()
@@ -120,6 +126,7 @@ def find_windows(flight: Flight, keep: Mask) -> Windows:
         follows,
         activity,
         motion,
+        [_variance(np.nan_to_num(flight.more[name]), keep, starts, follows) for name in others],
         flying,
         left_out,
         airspeed,
@@ -151,6 +158,12 @@ def _clipping(rate: Floats, keep: Mask) -> float:
     top = float(size.max()) * (1 - 1e-6)
     at, near = np.count_nonzero(size >= top), np.count_nonzero(size >= 0.97 * top)
     return top if top > 1.0 and at >= max(5, near / 2) else np.inf
+
+
+def _outstanding(activity: Floats, among: Mask) -> Mask:
+    usual, peak = np.median(activity[among]), activity.max()
+    busy = (activity > max(3 * usual, peak / 1000)) & (peak > STANDS_OUT * usual)
+    return among & _widened(busy, BEFORE, AFTER)
 
 
 def _variance(signal: Floats, keep: Mask, starts: Stamps, follows: Mask) -> Floats:

@@ -1,9 +1,11 @@
 """The sets of terms that an axis's model may have, simplest first, given what a log holds."""
 
 from collections.abc import Collection
+from dataclasses import replace
 
 from rls_forgetting.aircraft.axes import Axis
 from rls_forgetting.identification.equation import Rebuilt, Structure
+from rls_forgetting.identification.record import SURFACES
 
 FLOW = {"roll": "beta", "pitch": "alpha", "yaw": "beta"}
 """The flow angle that moves each axis."""
@@ -30,13 +32,15 @@ def structures(axis: Axis, present: Collection[str], angle: bool = True) -> list
     own = ("roll",) if axis.name == "roll" and angle else ()
     cross = tuple(name for name in axis.cross if name in present and name != flow)
     rebuilt = tuple(term for term in REBUILT[axis.name] if term.signal in present)
+    gusty = tuple(name for name in axis.cross if name in present and name not in SURFACES)
     if axis.name == "roll":
-        found = [Structure(own), *(Structure((*own, name)) for name in cross)]
-        found.append(Structure(own + cross))
-        if "yaw_rate" in present:
-            found.append(Structure(own + cross, rebuilt))
+        simplest = Structure(own)
+        sets: list[tuple[tuple[str, ...], tuple[Rebuilt, ...]]]
+        sets = [((*own, name), ()) for name in cross] + [(own + cross, ())]
+        sets += [(own + cross, rebuilt)] if "yaw_rate" in present else []
     else:
-        found = [Structure((), rebuilt[:1]), Structure(cross, rebuilt)]
+        simplest, sets = Structure((), rebuilt[:1]), [(cross, rebuilt)]
     if flow in present:
-        found += [Structure((*own, flow)), Structure((*own, *cross, flow))]
+        sets += [((*own, flow), ()), ((*own, *cross, flow), ())]
+    found = [simplest, replace(simplest, gusty=gusty), *(Structure(*each, gusty) for each in sets)]
     return list(dict.fromkeys(found))

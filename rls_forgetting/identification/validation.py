@@ -11,8 +11,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from rls_forgetting.identification.equation import Lags, earlier, recursion
-from rls_forgetting.identification.prediction_error import Trial, attempt, refine, solve
+from rls_forgetting.identification.equation import GUST, Lags
+from rls_forgetting.identification.filters import earlier, recursion, solve
+from rls_forgetting.identification.prediction_error import Trial, attempt, refine
 from rls_forgetting.logs.source import Floats, Stamps
 
 FOLDS = 4
@@ -93,16 +94,20 @@ def simulation_error(trial: Trial, loop: Loop) -> Floats:
     # A slow spiral must not swamp the comparison. A fit that is really unstable is refused anyway.
     roots = np.where(np.abs(roots) > 1, 1 / np.conj(roots + 1e-300), roots)
     weights = -np.real(np.poly(roots))[1:]
-    pushes = step * (trial.coloured - zero * earlier(trial.coloured))
+    gusts = np.array([term.endswith(GUST) for term in terms])
+    error = trial.coloured + (trial.theta * gusts) @ trial.equation.table(trial.lags)[1:]
+    pushes = step * (error - zero * earlier(error))
     pieces = np.split(pushes, record.starts[1:])
     return np.concatenate([recursion(piece, *weights) for piece in pieces])
 
 
 def _cost_without_surface(trial: Trial, folds: Stamps) -> float:
-    """The held-out cost of predicting the rate from its own past and the terms that are no surface."""
+    """The held-out cost of predicting the rate from its past and the terms that are no surface."""
     equation = trial.equation
     y = trial.errors + trial.theta @ trial.columns
-    others = np.delete(trial.columns, equation.surfaces, axis=0)
+    plain = np.array([not term.endswith(GUST) for term in equation.terms])
+    plain[equation.surfaces] = False
+    others = trial.columns[plain]
     past = [earlier(y, lag) for lag in range(1, len(trial.noise) + 1)]
     table = np.vstack([y, others, *past]) * trial.weights
     return _held_out(table[1:], table[0], table[1:] @ table[1:].T, table[1:] @ table[0], folds)

@@ -130,7 +130,7 @@ def refuse_model(
 
 
 def _is_autopilot(model: Model, feedback: Feedback) -> bool:
-    """Whether this is a controller read backwards: no lag, and its gain on the angle as a spring."""
+    """Whether this is a controller read backwards: no lag, and its angle gain as a spring."""
     if model.damping >= 0:
         return False
     spring = model.fit.get("roll", model.fit.get("alpha", -model.fit.get("beta", 0.0)))
@@ -156,7 +156,14 @@ def _refuse_roll(model: Model, cure: str) -> str:
 
 def not_determined(model: Model) -> list[str]:
     """Those of the damping and the surface's effect that may be more than 15% off."""
-    return [term for term in ("rate", model.axis.surface) if model.error(term) > DETERMINED]
+    terms = ("rate", model.axis.surface)
+    return [term for term in terms if model.error(term) + _bend(model, term) / 2 > DETERMINED]
+
+
+def _bend(model: Model, term: str) -> float:
+    """How far from the fit, as a share of it, the coefficient is for some sizes of motion."""
+    fit = model.fit[term]
+    return max(abs(value - fit) for value in model.nonlinear.get(term, [fit])) / (abs(fit) or 1.0)
 
 
 def cautions(windows: Windows, model: Model | None, changes: list[float]) -> list[str]:
@@ -178,6 +185,15 @@ def cautions(windows: Windows, model: Model | None, changes: list[float]) -> lis
         said.append(
             f"the delay is negative: the {surface} is stamped {-model.delay:.3f} s or more after "
             "its effect, so the true lag is not in this log; log both on one clock"
+        )
+    if _bend(model, "rate") > 2 * DETERMINED:
+        small, large = model.nonlinear["rate"]
+        said.append(f"the damping is {small:.3g} at small rates and {large:.3g} at large ones")
+    if _bend(model, surface) > DETERMINED:
+        low, high = model.nonlinear[surface]
+        said.append(
+            f"the {surface} is not as strong both ways: its effect is {low:.3g} below its trim and "
+            f"{high:.3g} above, and the fit gives the mean"
         )
     if model.swap:
         damping, effectiveness, servo = model.swap
