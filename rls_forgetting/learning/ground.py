@@ -38,6 +38,8 @@ class Ground:
         self.unrelated = False
         """It moves, but not as the surface does: it is being carried or shaken."""
         self.still_for = float("inf")
+        self.answered_for = 0.0
+        """Seconds for which it has moved as its surface would have it."""
         self._holds_angle = axis.holds_angle
         self._anchor: float | None = None
         self._turned = self._last_rate = self._steady_rate = self._steady_surface = 0.0
@@ -88,7 +90,9 @@ class Ground:
         shared = self._agreement * self._agreement
         apart = shared < 0.25 * expected * measured and abs(self._agreement) < NO_ANSWER * expected
         self._unexplained = self._unexplained + dt if asked and apart else 0.0
-        if self.flying or (shared > 0.6 * expected * measured and self.still_for < PATIENCE):
+        follows = shared > 0.6 * expected * measured and self.still_for < STEADY
+        self.answered_for = self.answered_for + dt if follows else 0.0
+        if self.flying or self.answered_for > 1.5 * WINDOW:
             self.unrelated = False
         elif self._unexplained > PATIENCE + lag:
             self.unrelated = True

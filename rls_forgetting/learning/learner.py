@@ -10,7 +10,7 @@ from rls_forgetting.aircraft.axes import AXES
 from rls_forgetting.aircraft.state import SECOND, State
 from rls_forgetting.estimation.matrices import Array
 from rls_forgetting.learning.estimate import Estimate
-from rls_forgetting.learning.ground import Ground
+from rls_forgetting.learning.ground import WINDOW, Ground
 from rls_forgetting.learning.method import RECENT, Memory, Plain
 from rls_forgetting.learning.screen import SKIP_CAUSES, Screen
 from rls_forgetting.learning.spikes import SpikeGate
@@ -21,7 +21,7 @@ from rls_forgetting.parameters.spec import Settings
 
 __all__ = ["RECENT", "SKIP_CAUSES", "Learner"]
 
-# The ground shows only after a while, so the last two seconds of learning can be taken back.
+# The ground shows only after a while, so learning can be taken back by two seconds of flight.
 CHECKPOINT_EVERY, CHECKPOINTS = SECOND // 2, 5
 # The standard deviations cost several updates, so they are worked out only after this many
 # samples, except while they change fast.
@@ -199,7 +199,7 @@ class Learner:
             if whitened and ground.idle:
                 return "the aircraft is not manoeuvring"
         self._unchecked += step
-        if self._unchecked >= CHECKPOINT_EVERY:
+        if self._unchecked >= CHECKPOINT_EVERY and (ground.flying or ground.answered_for > WINDOW):
             self._checkpoint()
         return ""
 
