@@ -20,8 +20,8 @@ __all__ = ["Controller", "Mode"]
 
 # A longer silence counts as this many seconds, so that no gap lets the command jump.
 LONGEST_STEP = 0.25
-# Seconds: over which a takeover fades in, and over which the other pilot's trim is averaged.
-TAKEOVER, THEIR_TRIM = 0.25, 1.0
+# Seconds: over which a takeover fades in, and the other pilot's trim and our own are averaged.
+TAKEOVER, THEIR_TRIM, OLD = 0.25, 1.0, 3.0
 
 
 class Controller:
@@ -46,7 +46,7 @@ class Controller:
         self._command: float | None = None
         self._in_charge = False
         self._their_trim: float | None = None
-        self._offset = 0.0
+        self._offset = self._old_integral = 0.0
 
     @property
     def mode(self) -> Mode:
@@ -206,8 +206,9 @@ class Controller:
             now.wanted.advance(
                 0.0 if taking_over else dt, now.reference, settings.kp, settings.kd, lag
             )
-            if mode is Mode.GROUND:
-                self._design.integral = model.trim
+            if mode is Mode.GROUND:  # also undo what was wound up before the ground showed
+                self._design.integral = self._old_integral
+            self._old_integral += (self._design.integral - self._old_integral) * dt / OLD
             wanted = self._design.command(now)
             if taking_over and self._command is not None and not mid_probe:
                 self._offset = state.surface - wanted
@@ -226,6 +227,7 @@ class Controller:
     def _take_over(self, now: Moment) -> None:
         self._design = new_design(self._settings)
         self._design.integrate(self.model.trim if self._their_trim is None else self._their_trim)
+        self._old_integral = self._design.integral
         gain, drift = self._axis.kinematics(now.state)
         now.wanted.start(now.state.angle, gain * now.state.rate + drift)
         self._in_charge, self._their_trim, self._offset = True, None, 0.0

@@ -98,7 +98,7 @@ class Supervisor:
             return Mode.STANDBY
         # A failed pitot reads low too, so a low airspeed counts only while nothing moves.
         told = ground.told and (not ground.airspeed.too_slow or ground.still_for > LATELY)
-        if told or (ground.pinned and not ground.flying):
+        if told or ground.held:
             return Mode.GROUND
         if self.mode is Mode.PROBING and model.known:
             elapsed, doubt = self.probe.elapsed, model.doubt / max(model.along, 1e-9)

@@ -18,6 +18,7 @@ STEADY, SMOOTH, WINDOW = 1.0, 0.05, 0.4
 NO_ANSWER, PATIENCE = 0.15, 0.3
 # In rad/s: the least expected rate that counts as a question, and the least motion there can be.
 QUESTION, RESOLUTION = 0.05, 0.002
+DRIFT = 0.02
 # The most RMS rate that bumps give: while taxiing, and on a take-off or landing run.
 BUMPS, FAST_BUMPS = 0.15, 0.05
 # Seconds between looks at the motion.
@@ -52,6 +53,12 @@ class Ground:
         """Whether there is no motion above the gyro's noise, or none that only flight explains."""
         quiet = self._measured_power < self._noise_power + RESOLUTION * RESOLUTION
         return quiet or (self.still_for > LATELY and not self.flying)
+
+    @property
+    def held(self) -> bool:
+        """Whether it is `pinned`, and has not begun to drift as a flying aircraft would."""
+        least = max(4.0 * self._noise_power, NO_ANSWER * NO_ANSWER * self._expected_power)
+        return self.pinned and not self.flying and self._measured_power < least + DRIFT * DRIFT
 
     def observe(
         self, state: State, dt: float, reference: float, damping: float, effect: float, lag: float

@@ -17,6 +17,7 @@ from rls_forgetting.aircraft.axes import AXES
 from rls_forgetting.aircraft.state import SECOND, State
 from rls_forgetting.aircraft.terms import TERMS
 from rls_forgetting.estimation.matrices import Array
+from rls_forgetting.learning.jumps import JumpTest
 from rls_forgetting.learning.lag import SurfaceLag
 from rls_forgetting.learning.method import Memory, Method
 from rls_forgetting.learning.whitener import OUTLIER, Whitener
@@ -25,17 +26,16 @@ from rls_forgetting.parameters.sections.estimator import EstimatorSettings
 # States are gathered into steps of at least this: 0.02 s at 50, 100 or 1000 Hz.
 SHORTEST_STEP = 16_000_000
 # A sample counts for less while an error of this share in the lag would show in it.
-LAG_DOUBT = 0.15
-# Seconds: of the error's variance, of the mean of a cross term, and of the evidence of a jump.
-NOISE_MEMORY, CROSS_MEMORY, JUMP_MEMORY = 1.0, 5.0, 0.6
+LAG_DOUBT = 0.12
+# Seconds: of the error's variance, and of the mean of a cross term.
+NOISE_MEMORY, CROSS_MEMORY = 1.0, 5.0
 LEAST_DEVIATION = 0.01  # rad/s²; no real aircraft fits the model better
-# L has jumped when the recent errors follow its regressor by this many standard deviations.
-JUMP = 3.2
-JUMP_TAKEN = 0.7
+# Standard deviations of evidence for a jump: in L, and in another term.
+JUMP, OTHER_JUMP = 3.3, 4.0
 
 
 class Whitened(Method):
-    """Forgetting alone takes seconds to follow a damaged surface, so a jump in L is tested for."""
+    """Gathers states into steps of about 0.02 s, and learns from each."""
 
     _stamp: int
     _area: float
@@ -55,6 +55,9 @@ class Whitened(Method):
         self._cross = {term: k for k, term in enumerate(terms) if term in axis.cross}
         self._surface = terms.index(axis.surface) if axis.surface in terms else None
         self._rate = terms.index("rate") if "rate" in terms else None
+        # Damage seldom changes the damping, and a jump in L must not be taken for one in it.
+        watched = (k for k in range(len(terms)) if k != self._rate)
+        self._jumps = JumpTest({k: JUMP if k == self._surface else OTHER_JUMP for k in watched})
         self.reset()
 
     def configure(self, settings: EstimatorSettings) -> None:
@@ -83,7 +86,7 @@ class Whitened(Method):
 
     def recall(self, memory: Memory) -> None:
         super().recall(memory)
-        self._agreement = self._evidence = 0.0
+        self._jumps.clear()
 
     def adopt(self, memory: Memory) -> None:
         """As `recall`, for a model from elsewhere: with its lag, and scaled to it."""
@@ -127,8 +130,8 @@ class Whitened(Method):
         )
         self._slip_agreement += bounded * self._slip
         self._slip_evidence += self._slip * self._slip
-        if self._surface is not None:
-            self._test_for_jump(self._surface, phi.item(self._surface), bounded)
+        if self._jumps.follow(self.estimator, phi.tolist(), bounded, self._dt):
+            self.fresh = 0
         return error
 
     def _row(self, start: State, end: State, speed: float) -> list[float]:
@@ -159,20 +162,6 @@ class Whitened(Method):
         moved = (self._lag.position - self._position) / dt
         return [*row, y, gain * effect * moved * LAG_DOUBT * self.lag]
 
-    def _test_for_jump(self, k: int, regressor: float, error: float) -> None:
-        kept = math.exp(-self._dt / JUMP_MEMORY)
-        self._agreement = kept * self._agreement + error * regressor
-        self._evidence = kept * kept * self._evidence + regressor * regressor
-        if self._agreement**2 <= JUMP * JUMP * (self._evidence + 1.0):
-            return
-        jump = self._agreement / (self._evidence + 1.0)
-        theta, r = self.estimator.theta, self.estimator.information
-        theta[k] += JUMP_TAKEN * jump
-        r -= np.outer(r[k], r[k]) / (1.0 / jump**2 + r[k, k])  # L's variance grows by jump²
-        self.estimator.restore(theta, r)
-        self.fresh = 0
-        self._agreement = self._evidence = 0.0
-
     def _take_lag(self, lag: float, servo: float) -> None:
         self.lag, self.servo, self._before = lag or math.nan, servo, None
         self._slip_agreement = self._slip_evidence = 0.0
@@ -186,7 +175,7 @@ class Whitened(Method):
             self._scales[self._surface] = effect
         self.scales = np.array(self._scales)
         self._variance, self._count, self.fresh = 1.0 + (0.02 * effect) ** 2, 3, 0
-        self._agreement = self._evidence = 0.0
+        self._jumps.clear()
 
     def _some_lag(self) -> float:
         return self.lag if math.isfinite(self.lag) else 0.1

@@ -9,7 +9,7 @@ care of any other steady rate. w and L⁺ are as in `follow`. Under `pid`, L is 
 import math
 
 from rls_forgetting.control.designs.design import Design, Moment
-from rls_forgetting.control.designs.follow import gains
+from rls_forgetting.control.designs.follow import gains, wary
 
 GRAVITY = 9.81
 WASHOUT = 2.0  # seconds; long beside a Dutch roll's period over 2π
@@ -28,7 +28,7 @@ class Damper(Design):
             rate -= turn / airspeed
         steady = rate if self._steady is None else self._steady
         self._steady = steady + (rate - steady) * now.dt / (WASHOUT + now.dt)
-        effect = model.effectiveness + model.side * model.doubt
+        effect = wary(model.effectiveness, model.doubt)
         if settings.effectiveness and (settings.design == "pid" or not settings.adaptive):
             effect = settings.effectiveness
         w = gains(0.0, model.lag * now.caution).rate

@@ -1,11 +1,12 @@
 """Follows the wanted response m: feed-forward from the estimate, feedback tuned to it and the lag.
 
-    w = 0.55/T        k = min(0.38/T, 0.36·(w − b))        L⁺ = |L| + its standard deviation
+    w = 0.55/T        k = min(0.38/T, 0.36·(w − b))        L⁺ = ±√(L² + 4σ²)
     c = k·(m₋ − x)    e = ṁ₋ + c − p                        İ = 0.5·k·w·e/(L⁺·v²)
     command = (m̈ − b·v·ṁ − v²·others)/(L·v²) + (w·(e + lead) − b·v·c)/(L⁺·v²) + I
 
 x is the angle, p the body rate, T the lag, m₋ the response one lag ago, and v the airspeed over
-its reference. The lead, 0.2·T·s/(1 + 0.3·T·s) on ṁ₋ − p, wins back phase that the lag costs.
+its reference. σ is the deviation of L, so the feedback is softer while L is in doubt.
+The lead, 0.2·T·s/(1 + 0.3·T·s) on ṁ₋ − p, wins back phase that the lag costs.
 `others` is the estimate's further terms, such as those of wing rock, and any positive damping.
 """
 
@@ -32,6 +33,11 @@ def gains(damping: float, lag: float) -> Gains:
     w = 0.55 / lag
     k = min(0.38 / lag, 0.36 * (w - damping))
     return Gains(w, k, 0.5 * k * w)
+
+
+def wary(effectiveness: float, doubt: float) -> float:
+    """Return L⁺."""
+    return math.copysign(math.hypot(effectiveness, 2.0 * doubt), effectiveness)
 
 
 class Follow(Design):
@@ -62,9 +68,9 @@ class Follow(Design):
         others = model.others(angle + wanted.angle - wanted.late_angle, ahead)
         others = share * others + (damping - b) * ahead / v
         forward = (wanted.acceleration - b * v * (wanted.rate - drift)) / gain - v * v * others
-        wary = v * v * (effect + model.side * share * model.doubt)
-        integral = self.integrate(dt * integral_gain * error / wary)
-        feedback = (w * (error + lead) - b * v * correction) / wary
+        careful = v * v * wary(effect, share * model.doubt)
+        integral = self.integrate(dt * integral_gain * error / careful)
+        feedback = (w * (error + lead) - b * v * correction) / careful
         return forward / (v * v * effect) + feedback + integral
 
     def _blended(self, now: Moment) -> tuple[float, float, float]:

@@ -1,0 +1,48 @@
+"""Finds a jump in one coefficient, as after damage, which forgetting would take seconds to follow.
+
+Whitened errors of unit variance are noise while θ̂ is right. After a jump in one term they follow
+that term's regressor, so the recent sum of e·φ stands out from its deviation √Σφ².
+"""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from rls_forgetting.estimation.estimator import Estimator
+
+MEMORY = 0.6  # seconds
+# The share of a jump that is taken at once. The rest is left to the recursion.
+TAKEN = 0.7
+
+
+class JumpTest:
+    """`thresholds` gives, by the index of each term that is watched, its standard deviations."""
+
+    def __init__(self, thresholds: Mapping[int, float]) -> None:
+        self._thresholds = thresholds
+        self.clear()
+
+    def clear(self) -> None:
+        """Forget the evidence so far."""
+        self._sums = [[k, limit * limit, 0.0, 0.0] for k, limit in self._thresholds.items()]
+
+    def follow(self, estimator: Estimator, phi: list[float], error: float, dt: float) -> bool:
+        """Take a sample. On a jump, move that term, widen its variance, and return True."""
+        kept, strongest, found = math.exp(-dt / MEMORY), 1.0, None
+        for sums in self._sums:
+            k, limit, agreement, evidence = sums
+            regressor = phi[int(k)]
+            sums[2] = agreement = kept * agreement + error * regressor
+            sums[3] = evidence = kept * kept * evidence + regressor * regressor
+            if (strength := agreement * agreement / (limit * (evidence + 1.0))) > strongest:
+                strongest, found = strength, (int(k), agreement / (evidence + 1.0))
+        if found is None:
+            return False
+        k, jump = found
+        theta, r = estimator.theta, estimator.information
+        theta[k] += TAKEN * jump
+        r -= np.outer(r[k], r[k]) / (1.0 / jump**2 + r[k, k])  # its variance grows by jump²
+        estimator.restore(theta, r)
+        self.clear()
+        return True
