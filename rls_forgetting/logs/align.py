@@ -4,22 +4,28 @@ Nothing is put on a grid, so memory follows the number of samples and not the ti
 Each function returns the values and a mask of the stamps at which they are known.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from rls_forgetting.logs.source import Floats, Mask, Series, Stamps
+from rls_forgetting.logs.source import BLOCK, Floats, Mask, Series, Stamps
 from rls_forgetting.logs.stamps import longest_step
 
 
 def interpolated(series: Series, at: Stamps) -> tuple[Floats, Mask]:
     """The signal at each stamp, linear between its samples."""
-    stamps = series.stamps
-    if np.array_equal(stamps, at):
+    if series.stamps is at or np.array_equal(series.stamps, at):
         return series.values, np.ones(len(at), dtype=bool)
-    after = np.minimum(np.searchsorted(stamps, at), len(stamps) - 1)
-    step = stamps[after] - stamps[np.maximum(after - 1, 0)]
-    between = (at > stamps[0]) & (at < stamps[-1]) & (step <= longest_step(stamps))
-    values = np.interp(at - stamps[0], stamps - stamps[0], series.values)
-    return values, between | (stamps[after] == at)
+    result, known = np.empty(len(at)), np.empty(len(at), dtype=bool)
+    limit = longest_step(series.stamps)
+    for rows, stamps, values in _blocks(series, at):
+        now = at[rows]
+        after = np.minimum(np.searchsorted(stamps, now), len(stamps) - 1)
+        step = stamps[after] - stamps[np.maximum(after - 1, 0)]
+        between = (now > stamps[0]) & (now < stamps[-1]) & (step <= limit)
+        result[rows] = np.interp(now - stamps[0], stamps - stamps[0], values)
+        known[rows] = between | (stamps[after] == now)
+    return result, known
 
 
 def applied(series: Series, at: Stamps, held: bool) -> tuple[Floats, Mask]:
@@ -28,9 +34,35 @@ def applied(series: Series, at: Stamps, held: bool) -> tuple[Floats, Mask]:
     A `held` command stands until the next one; otherwise it is linear between samples. The
     first stamp, and the first after a gap, get the value at that instant.
     """
-    stamps, values = series.stamps, series.values
-    begin = np.append(at[:1], at[:-1])
-    begin = np.where(at - begin > longest_step(at), at, begin)
+    result, known = np.empty(len(at)), np.empty(len(at), dtype=bool)
+    limit, longest = longest_step(series.stamps), longest_step(at)
+    for rows, stamps, values in _blocks(series, at):
+        end = at[rows]
+        begin = np.append(at[max(rows.start - 1, 0)], end[:-1])
+        begin = np.where(end - begin > longest, end, begin)
+        result[rows], known[rows] = _mean(stamps, values, begin, end, held, limit)
+    return result, known
+
+
+def on_rows(series: Series, at: Stamps, is_surface: bool = False) -> tuple[Floats, Mask]:
+    """A signal as a row of the `state` topic has it."""
+    if is_surface and series.timing != "applied":
+        return applied(series, at, series.timing == "held")
+    return interpolated(series, at)
+
+
+def _blocks(series: Series, at: Stamps) -> Iterator[tuple[slice, Stamps, Floats]]:
+    """Some rows at a time, with the samples from before the row ahead of them to after them."""
+    for start in range(0, len(at), BLOCK):
+        near = at[max(start - 1, 0) : start + BLOCK]
+        first, last = np.searchsorted(series.stamps, [near.min(), near.max()])
+        samples = slice(max(first - 1, 0), last + 2)
+        yield slice(start, start + BLOCK), series.stamps[samples], series.values[samples]
+
+
+def _mean(
+    stamps: Stamps, values: Floats, begin: Stamps, at: Stamps, held: bool, limit: int
+) -> tuple[Floats, Mask]:
     first = np.maximum(np.searchsorted(stamps, begin, side="right") - 1, 0)
     last = np.maximum(np.searchsorted(stamps, at, side="left") - 1, first)
     steps = np.diff(stamps).astype(np.float64)
@@ -47,7 +79,6 @@ def applied(series: Series, at: Stamps, held: bool) -> tuple[Floats, Mask]:
     several = last > first
     mean[several] = (area(last, at) - area(first, begin))[several] / (at - begin)[several]
 
-    limit = longest_step(stamps)
     known = (begin >= stamps[0]) & (at - stamps[last] <= limit)
     # Nobody knows when in a gap the command changed, so none of the gap is used.
     before_gap = np.append(steps > limit, False)

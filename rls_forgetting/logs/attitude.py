@@ -1,9 +1,9 @@
-"""Roll and body roll rate from an attitude: aerospace (yaw, pitch, roll) Euler angles."""
+"""Angles and body rates from an attitude: aerospace (yaw, pitch, roll) Euler angles."""
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
-from rls_forgetting.logs.source import SECOND, Floats, Series
+from rls_forgetting.aircraft.state import LARGEST_SIGNAL
+from rls_forgetting.logs.source import BLOCK, SECOND, Floats, Series
 from rls_forgetting.logs.stamps import longest_step
 
 TURN = 2 * np.pi
@@ -20,28 +20,56 @@ def roll_of(attitude: Floats) -> Floats:
     return roll
 
 
-def derived_rate(attitude: Series) -> Series:
+def euler_angles(x: Floats, y: Floats, z: Floats, w: Floats) -> list[Floats]:
+    """Roll, pitch and yaw of quaternions of any length. They are NaN where there is none."""
+    angles = [np.empty(len(w)) for _ in range(3)]
+    for start in range(0, len(w), BLOCK):
+        rows = slice(start, start + BLOCK)
+        a, b, c, d = (part[rows].astype(np.float64) for part in (x, y, z, w))
+        with np.errstate(all="ignore"):
+            size = a * a + b * b + c * c + d * d
+            d[~((size > 1e-12) & (size < LARGEST_SIGNAL))] = np.nan
+            angles[0][rows] = np.arctan2(2 * (d * a + b * c), d * d - a * a - b * b + c * c)
+            angles[1][rows] = np.arcsin(np.clip(2 * (d * b - a * c) / size, -1, 1))
+            angles[2][rows] = np.arctan2(2 * (d * c + a * b), d * d + a * a - b * b - c * c)
+    return angles
+
+
+def derived_rate(attitude: Series, axis: int = 0) -> Series:
     """Differentiate centrally. A sample at an end or beside a gap has no rate and is left out.
 
-    With the whole attitude this is the body rate p, which in a climbing turn is not the
-    derivative of the roll angle. With roll alone it is that derivative.
+    With rows of Euler angles or quaternions this is the body rate about that `axis`, which in a
+    climbing turn is not the derivative of the angle. With one angle alone it is that derivative.
     """
     stamps, values = attitude.stamps, attitude.values
     if len(stamps) < 3:
         return Series(attitude.name, stamps[:0], np.empty(0), 1.0)
     if values.ndim == 1:
-        turned = np.diff(np.unwrap(values) if _could_wrap(values) else values)
+        turned = np.diff(unwrapped(values))
     else:
-        rotation = (
-            Rotation.from_quat(values)
-            if values.shape[1] == 4
-            else Rotation.from_euler("ZYX", np.ascontiguousarray(values[:, ::-1]))
-        )
-        turned = (rotation[:-1].inv() * rotation[1:]).as_rotvec()[:, 0]
+        blocks = (values[start : start + BLOCK + 1] for start in range(0, len(values) - 1, BLOCK))
+        turned = np.concatenate([_turns(block)[axis] for block in blocks])
     steps = np.diff(stamps)
     rate = (turned[:-1] + turned[1:]) / ((steps[:-1] + steps[1:]) / SECOND)
     whole = np.maximum(steps[:-1], steps[1:]) <= longest_step(stamps)
     return Series(attitude.name, stamps[1:-1][whole], rate[whole], 1.0)
+
+
+def _turns(attitudes: Floats) -> Floats:
+    """The rotation vector from each attitude to the next, in body axes: a row for each axis."""
+    if attitudes.shape[1] == 3:
+        (a, b, c), (d, e, f) = np.cos(attitudes.T / 2), np.sin(attitudes.T / 2)
+        parts = d * b * c - a * e * f, a * e * c + d * b * f, a * b * f - d * e * c
+        vector, scalar = np.array(parts), a * b * c + d * e * f
+    else:
+        vector, scalar = attitudes.T[:3], attitudes.T[3]
+    before, after = vector[:, :-1], vector[:, 1:]
+    axis = scalar[:-1] * after - scalar[1:] * before - np.cross(before, after, axis=0)
+    sine = np.sqrt(np.sum(axis**2, axis=0))
+    cosine = scalar[:-1] * scalar[1:] + np.sum(before * after, axis=0)
+    angle = np.copysign(2 * np.arctan2(sine, np.abs(cosine)), cosine)
+    turns: Floats = axis * (angle / np.maximum(sine, 1e-300))
+    return turns
 
 
 def unwrapped(roll: Floats) -> Floats:

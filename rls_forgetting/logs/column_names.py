@@ -11,16 +11,61 @@ TIME_UNITS = (
     | dict.fromkeys(["us", "μs", "usec", "micros", "microseconds"], 1_000)
     | dict.fromkeys(["ns", "nsec", "nanoseconds"], 1)
 )
-ANGLE_UNITS = dict.fromkeys(
-    ["deg", "degs", "degree", "degrees", "dps", "degps", "degsec", "°", "°s", "°sec"], DEGREE
-) | dict.fromkeys(["rad", "rads", "radian", "radians", "radps", "radsec"], 1.0)
+_ANGLES = {
+    1.0: "rad radian radians",
+    1e-3: "mrad",
+    DEGREE: "deg degree degrees °",
+    DEGREE / 10: "ddeg decideg decidegrees",
+    DEGREE / 100: "cdeg centideg centidegrees",
+}
+ANGLE_UNITS = {"dps": DEGREE} | {
+    name + per_second: factor
+    for factor, names in _ANGLES.items()
+    for name in names.split()
+    for per_second in ("", "s", "ps", "sec")
+}
+SPEED_UNITS = (
+    dict.fromkeys(["ms", "mps"], 1.0)
+    | dict.fromkeys(["kt", "kts", "kn", "knots"], 1852 / 3600)
+    | dict.fromkeys(["kmh", "kph"], 1 / 3.6)
+    | dict.fromkeys(["fts", "fps", "ftsec"], 0.3048)
+    | {"mph": 0.44704, "cms": 0.01}
+)
+_UNITS = TIME_UNITS.keys() | ANGLE_UNITS.keys() | SPEED_UNITS.keys()
+
+
+def _rate(angle: str, letter: str, axis: str) -> set[str]:
+    gyros = ("gyro", "gyr", "imugyr", "angularvelocity", "twistangular", "omega")
+    return {letter, f"{angle}rate", f"{angle}speed", *(gyro + axis for gyro in gyros)}
+
+
+def _surface(name: str, letter: str, *short: str) -> set[str]:
+    endings = ("s", "cmd", "command", "cmdnorm")
+    return {f"d{letter}", f"δ{letter}", f"delta{letter}", *short, *(name + e for e in endings)}
+
+
 ALIASES = {
-    "time": {"t", "timestamp", "stamp", "systime", "simtime", "elapsed", "elapsedtime", "seconds"},
+    "time": {"t", "timestamp", "stamp", "systime", "simtime", "elapsed", "elapsedtime", "seconds"}
+    | {"tout"},
     "roll": {"phi", "φ", "rollangle", "bank", "bankangle", "attroll"},
-    "rate": {"p", "rollrate", "rollspeed", "gyrox", "gyrx", "imugyrx", "angularvelocityx"},
-    "aileron": {"da", "δa", "deltaa", "ail", "ailerons", "aileroncmd", "aileroncommand"},
     "pitch": {"theta", "θ", "pitchangle", "attpitch"},
     "yaw": {"psi", "ψ", "yawangle", "attyaw", "heading"},
+    "rate": _rate("roll", "p", "x"),
+    "pitch_rate": _rate("pitch", "q", "y"),
+    "yaw_rate": _rate("yaw", "r", "z"),
+    "aileron": _surface("aileron", "a", "ail"),
+    "elevator": _surface("elevator", "e", "ele", "elev"),
+    "rudder": _surface("rudder", "r", "rud", "rudd"),
+    "airspeed": {"ias", "cas", "eas", "tas", "va", "vt", "vair", "vtas", "vias", "vcas", "aspd"}
+    | {f"{kind}airspeed" for kind in ("indicated", "calibrated", "true")},
+    "alpha": {"α", "aoa", "angleofattack"},
+    "beta": {"β", "aos", "ssa", "sideslip", "sideslipangle"},
+    "height": {"agl"},
+    "airborne": {"inair", "flying", "isflying", "inflight"},
+    "armed": {"isarmed"},
+    "disarmed": set[str](),
+    "landed": {"onground", "wow", "weightonwheels"},
+    "hovering": {"hover", "ishovering"},
 } | {f"q{axis}": {f"quat{axis}", f"orientation{axis}"} for axis in "xyzw"}
 
 
@@ -40,25 +85,27 @@ class ColumnName:
         """
         text = text.casefold()
         if match := re.fullmatch(r"(.+?)[(\[](.*)[)\]]", text):
-            stem, unit = match[1], _letters(match[2])
+            stem, unit = match[1], letters(match[2])
             if not unit.isdigit():
-                return cls(_letters(stem), unit)
+                return cls(letters(stem), unit)
         words = re.findall(r"[^\W_]+|°", re.sub(r"^(time(?:stamp)?)([mun]s)$", r"\1 \2", text))
         for length in (2, 1):
             unit = "".join(words[-length:])
-            if len(words) > length and (unit in TIME_UNITS or unit in ANGLE_UNITS):
+            if len(words) > length and unit in _UNITS:
                 return cls("".join(words[:-length]), unit)
         return cls("".join(words), "")
 
 
 def columns_for(role: str, names: list[ColumnName]) -> list[int]:
     """The columns that could fill a role. The role's own name beats its aliases."""
+    role = role.removeprefix("roll_")
     return (
-        [index for index, name in enumerate(names) if name.stem == role]
+        [index for index, name in enumerate(names) if name.stem == role.replace("_", "")]
         or [index for index, name in enumerate(names) if name.stem in ALIASES[role]]
         or [index for index, name in enumerate(names) if role == "time" and role in name.stem]
     )
 
 
-def _letters(text: str) -> str:
+def letters(text: str) -> str:
+    """A name or a unit without its spacing and punctuation."""
     return "".join(re.findall(r"[^\W_]|°", text))

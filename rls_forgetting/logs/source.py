@@ -24,6 +24,10 @@ DEGREE = math.pi / 180
 MAX_SAMPLES = 20_000_000
 """The most samples of one signal that are read: 55 hours at 100 Hz."""
 MAX_SPAN = 7 * 86400 * SECOND
+BLOCK = 1 << 16
+"""Long signals are worked on this many samples at a time, to keep temporary arrays small."""
+DISARMED, ON_GROUND, HOVERING = "disarmed", "on the ground", "hovering"
+DAMAGED = "the log is truncated or damaged; what could be read of it is used"
 
 
 @dataclass(frozen=True)
@@ -49,27 +53,46 @@ class Signal:
 class Series:
     """One signal in file order, with whatever is wrong with it still there.
 
-    `values` has one number a sample. An attitude may instead have three (roll, pitch, yaw) or
-    four (a quaternion x, y, z, w). `unit` is the factor to radians or to a normalised aileron
-    where the log states it, and None where it does not.
+    `values` has one number a sample. `unit` is the factor to SI units or to a normalised surface
+    where the log states it, and None where it does not. `order` places the samples among those of
+    other signals, where the file interleaves them. A surface's `timing` is one of
+    - "held": each sample is a command that stands until the next,
+    - "sampled": the samples are snapshots of a command that changes faster than it is logged,
+    - "applied": each sample is what was applied since the one before, as in the `state` topic.
     """
 
     name: str
     stamps: Stamps
     values: Floats
     unit: float | None = None
+    order: Stamps | None = None
+    timing: str = "held"
+
+
+@dataclass(frozen=True)
+class Flag:
+    """A channel that tells when the aircraft is not flying on its wings.
+
+    A value stands until the next one, or for `lasts` nanoseconds. An `event` is logged only when
+    it changes, so before the first one the opposite held.
+    """
+
+    cause: str
+    channel: str
+    marks: Callable[[Floats], Mask]
+    lasts: int | None = None
+    event: bool = False
 
 
 @dataclass(frozen=True)
 class Channels:
     """The signals chosen for each role, on one clock whose zero for the user is `origin`.
 
-    `aileron_timing` is one of
-    - "held": each sample is a command that stands until the next,
-    - "sampled": the samples are snapshots of a command that changes faster than it is logged,
-    - "applied": each sample is what was applied since the one before, as in the `state` topic.
-
-    For a bag, `topics` has each role's topic, message type and field.
+    `roll`, `rate` and `aileron` are those of the first axis asked for that the log has, and
+    `aileron_timing` is that surface's timing. `signals` has every axis's by name, with whatever
+    else was found; `lacking` says why an axis is not there. `pulses` are the servo outputs by
+    number, and `outputs` has for each surface that is one of them its number and whether that is
+    a guess. For a bag, `topics` has each role's topic, message type and field.
     """
 
     clock: str
@@ -80,6 +103,12 @@ class Channels:
     acceleration: Series | None = None
     aileron_timing: str = "held"
     topics: dict[str, tuple[str, str, str]] = field(default_factory=dict)
+    signals: dict[str, Series] = field(default_factory=dict)
+    lacking: dict[str, str] = field(default_factory=dict)
+    flags: list[tuple[Flag, Series]] = field(default_factory=list)
+    vehicle: str = ""
+    pulses: dict[int, Series] = field(default_factory=dict)
+    outputs: dict[str, tuple[int, bool]] = field(default_factory=dict)
 
 
 class Log(ABC):
@@ -127,16 +156,33 @@ def listing(names: Iterable[str], most: int = 24) -> str:
     return f"{shown} and {len(names) - most} more" if len(names) > most else shown
 
 
+def option(role: str) -> str:
+    """The option that names a role's signal.
+
+    >>> option("roll_rate"), option("yaw_rate")
+    ('--rate', '--yaw-rate')
+    """
+    return "--" + role.removeprefix("roll_").replace("_", "-")
+
+
+def spoken(role: str) -> str:
+    """A role's name in a message."""
+    return option(role)[2:].replace("-", " ")
+
+
 def missing(role: str, candidates: Iterable[str]) -> InputError:
     """The error for a role that no signal is known to fill."""
     return InputError(
-        f"no {role} signal found; name one with --{role} (candidates: {listing(candidates)})"
+        f"no {spoken(role)} signal found; name one with {option(role)} "
+        f"(candidates: {listing(candidates)})"
     )
 
 
 def ambiguous(role: str, candidates: Iterable[str]) -> InputError:
     """The error for a role that several signals could fill."""
-    return InputError(f"the {role} could be any of {listing(candidates)}; choose with --{role}")
+    return InputError(
+        f"the {spoken(role)} could be any of {listing(candidates)}; choose with {option(role)}"
+    )
 
 
 def unknown(what: str, name: str, known: Sequence[str]) -> InputError:

@@ -6,7 +6,7 @@ from collections import Counter
 
 import numpy as np
 
-from rls_forgetting.logs.source import MAX_SPAN, SECOND, Mask, Stamps
+from rls_forgetting.logs.source import BLOCK, MAX_SPAN, SECOND, Mask, Stamps
 
 SHORTEST_GAP = SECOND // 10
 GAP_STEPS = 5
@@ -14,7 +14,8 @@ GAP_STEPS = 5
 
 def usual_step(stamps: Stamps) -> int:
     """The median of the forward steps in nanoseconds, or 0 if there are none."""
-    steps = np.diff(stamps)
+    stride = len(stamps) // (2 * BLOCK) | 1  # A long signal is judged by a sample of its steps.
+    steps = stamps[1::stride] - stamps[:-1:stride]
     steps = steps[steps > 0]
     return int(np.median(steps)) if len(steps) else 0
 
@@ -22,6 +23,18 @@ def usual_step(stamps: Stamps) -> int:
 def longest_step(stamps: Stamps) -> int:
     """The longest step that is not a gap: 0.1 s, or five usual steps of a slow signal."""
     return max(SHORTEST_GAP, GAP_STEPS * usual_step(stamps))
+
+
+def increases(stamps: Stamps) -> bool:
+    """Whether every stamp is later than the one before."""
+    return bool(np.all(stamps[1:] > stamps[:-1]))
+
+
+def when_measured(logged: Stamps, taken: Stamps) -> Stamps:
+    """The times at which samples were taken, if those are set and on the same clock."""
+    stride = len(logged) // 1000 + 1
+    near = len(logged) and np.median(np.abs(logged[::stride] - taken[::stride])) < SECOND / 10
+    return taken if near else logged
 
 
 def in_order(stamps: Stamps) -> tuple[Mask, Counter[str]]:
@@ -34,7 +47,7 @@ def in_order(stamps: Stamps) -> tuple[Mask, Counter[str]]:
     ([0, 1, 4, 5, 6], {'repeated stamp': 1, 'stamp out of order': 1})
     """
     keep = np.ones(len(stamps), dtype=bool)
-    if len(stamps) < 2:
+    if len(stamps) < 2 or ((stamps[0] != 0 or stamps[1] <= MAX_SPAN) and increases(stamps)):
         return keep, Counter()
     # Zero is a real time in a simulation, and "never set" beside stamps that count from 1970.
     unset = (stamps == 0) & (stamps.max() > 0 and stamps[stamps > 0].min() > MAX_SPAN)

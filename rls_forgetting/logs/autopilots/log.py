@@ -1,37 +1,33 @@
-"""What PX4 and ArduPilot logs share: named topics of numeric fields, and known signals."""
+"""What the autopilots' own logs share: named topics of numeric fields, on one clock."""
 
+import re
 from abc import abstractmethod
-from collections.abc import Iterable
-from typing import ClassVar
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from rls_forgetting.aircraft.axes import Axis
 from rls_forgetting.errors import InputError
-from rls_forgetting.logs.selection import DERIVE, Selection
+from rls_forgetting.logs.catalogue import FLAG, PULSE, ChannelLog, Fetched, Request
+from rls_forgetting.logs.choosing import Choice
+from rls_forgetting.logs.picks import ANGLES, SURFACES, Pick, offered, plain, quaternions_among
+from rls_forgetting.logs.selection import Selection
 from rls_forgetting.logs.source import (
     SECOND,
-    Channels,
     Floats,
-    Log,
     Series,
     Signal,
     Stamps,
-    each_role,
     listing,
     missing,
+    spoken,
     unknown,
 )
 
-ROLES = ("roll", "rate", "aileron")
 
-
-class AutopilotLog(Log):
+class AutopilotLog(ChannelLog):
     """Signals are `topic.field`; a topic's second instance is `topic[1]`."""
 
-    known: dict[str, tuple[str, ...]]
-    """For each role, the signals that fill it, best first."""
-    FLYING: ClassVar[tuple[str, int]]
-    """A signal, and the value that it has in the air."""
     origin: int
 
     @abstractmethod
@@ -40,15 +36,23 @@ class AutopilotLog(Log):
 
     @abstractmethod
     def stamps(self, topic: str, measured: bool = False) -> Stamps:
-        """When each sample was logged or, for `measured` if the log says, was taken."""
+        """When each sample was logged, or with `measured` when it was taken, if that is known."""
 
     @abstractmethod
+    def columns(self, topic: str, fields: Sequence[str]) -> list[Floats]:
+        """Some fields of every sample."""
+
     def column(self, topic: str, field: str) -> Floats:
-        """A field's values."""
+        """One field of every sample."""
+        return self.columns(topic, [field])[0]
 
-    @abstractmethod
     def unit(self, topic: str, field: str) -> float | None:
-        """The factor to radians or to a normalised aileron, if it is known."""
+        """The factor to radians or to a normalised surface, if the log states it."""
+        return None
+
+    def order(self, topic: str) -> Stamps | None:
+        """Where in the file each sample is, for a log whose clock may restart."""
+        return None
 
     def signals(self, selection: Selection) -> list[Signal]:
         signals = []
@@ -59,82 +63,72 @@ class AutopilotLog(Log):
             signals.append(Signal(topic, "", len(times), first, last, tuple(fields)))
         return signals
 
-    def choose(self, selection: Selection) -> dict[str, str]:
-        if selection.time:
-            raise InputError(f"a {self.format} has one clock; leave out --time")
-        names = [getattr(selection, role) for role in ROLES] + [self.FLYING[0]]
-        names += [name for known in self.known.values() for name in known]
-        fields = self.fields(name.partition(".")[0] for name in names if name)
-        if not fields and not self.fields():
-            raise InputError("the log is empty, or cut short before its first sample; use another")
-        chosen = each_role(ROLES, lambda role: self._find(role, getattr(selection, role), fields))
-        return {role: name for role, name in chosen.items() if name}
+    def names(self, near: str = "") -> list[str]:
+        named = set(re.findall(r"\w+", near))
+        return [
+            f"{topic}.{field}"
+            for topic, fields in self.fields().items()
+            if not near or topic.partition("[")[0] in named
+            for field in fields
+        ]
 
-    def read(self, selection: Selection) -> Channels:
-        series = {role: self._series(role, name) for role, name in self.choose(selection).items()}
-        self._warn_of_ground(selection)
-        roll, rate, aileron = series["roll"], series.get("rate"), series["aileron"]
-        return Channels("time since boot", self.origin, roll, rate, aileron, None, "sampled")
+    def channel(self, key: str) -> str | None:
+        topic, _, field = key.partition(".")
+        return key if field in self.fields().get(topic, ()) else None
 
-    def _find(self, role: str, wanted: str, fields: dict[str, list[str]]) -> str:
-        def exists(name: str) -> bool:
-            topic, _, field = name.partition(".")
-            quaternion = role == "roll" and f"{field}[3]" in fields.get(topic, ())
-            return quaternion or field in fields.get(topic, ())
+    def pick(self, channel: str) -> Pick:
+        topic, _, field = channel.partition(".")
+        return plain(channel, self.known.units.get(channel) or self.unit(topic, field))
 
-        if role == "rate" and wanted == DERIVE:
-            return ""
-        if not wanted:
-            found = next(filter(exists, self.known[role]), "")
-            if not found and role != "rate":
-                raise missing(role, (f"a field of {topic}" for topic in sorted(self.fields())))
-            return found
-        topic, _, field = wanted.partition(".")
-        topic = topic.removesuffix("[0]")
-        if topic not in fields:
-            raise unknown("samples of topic", topic, sorted(self.fields()))
-        if field:
-            if not exists(f"{topic}.{field}"):
-                raise unknown(f"field in {topic} named", field, fields[topic])
-            return f"{topic}.{field}"
-        for known in self.known[role]:
-            known_topic, _, field = known.partition(".")
-            if known_topic.split("[")[0] == topic.split("[")[0] and exists(f"{topic}.{field}"):
-                return f"{topic}.{field}"
-        raise InputError(f"add the {role}'s field to {topic}, one of: {listing(fields[topic])}")
-
-    def _series(self, role: str, name: str) -> Series:
-        topic, _, field = name.partition(".")
-        stamps = self.stamps(topic, measured=role != "aileron")
-        self.check_size(topic, len(stamps))
-        fields = self.fields([topic])[topic]
-        if field not in fields:  # PX4 stores a quaternion as w, x, y, z.
-            values = np.column_stack([self.column(topic, f"{field}[{i}]") for i in (1, 2, 3, 0)])
-        elif role == "roll" and field == "Roll" and {"Pitch", "Yaw"} <= set(fields):
-            values = np.column_stack([self.column(topic, f) for f in ("Roll", "Pitch", "Yaw")])
-        else:
-            values = self.column(topic, field)
-        # PX4 begins a log with each topic's last value, however old that is.
-        fresh = stamps >= self.origin
-        self.skipped["stamped before the log's start"] += int(np.sum(~fresh))
-        return Series(name, stamps[fresh], values[fresh], self.unit(topic, field))
-
-    def _warn_of_ground(self, selection: Selection) -> None:
-        topic, _, field = self.FLYING[0].partition(".")
-        if field not in self.fields([topic]).get(topic, ()):
-            return
-        times = (self.stamps(topic) - self.origin) / SECOND
-        flying = self.column(topic, field) == self.FLYING[1]
-        if not flying.any():
-            self.warn(f"by {self.FLYING[0]} the vehicle never leaves the ground")
-            return
-        start = -np.inf if selection.start is None else selection.start
-        end = np.inf if selection.end is None else selection.end
-        if np.any(~flying & (times > start + 0.1) & (times < end - 0.1)):
-            edges = np.flatnonzero(np.diff(np.concatenate([[0], flying, [0]]))).reshape(-1, 2)
-            spans = times[np.minimum(edges, len(times) - 1)]
-            first, last = spans[np.argmax(spans[:, 1] - spans[:, 0])]
-            self.warn(
-                "the data includes time on the ground, which spoils a fit; "
-                f"the longest flight is --start {max(first, 0):.1f} --end {last:.1f}"
+    def decide(self, selection: Selection, axes: Sequence[Axis]) -> Choice:
+        if selection.time or selection.sample_rate:
+            raise InputError(
+                f"a {self.format} has its own clock; leave out --time and --sample-rate"
             )
+        if not self.fields():
+            raise InputError("the log is empty, or cut short before its first sample; use another")
+        return super().decide(selection, axes)
+
+    def lacks(self, role: str) -> InputError:
+        return missing(role, (f"a field of {topic}" for topic in sorted(self.fields())))
+
+    def locate(self, role: str, name: str) -> Pick | None:
+        topic, _, field = name.partition(".")
+        topic, fields = topic.removesuffix("[0]"), self.fields()
+        if topic not in fields:
+            raise unknown("samples of topic", topic, sorted(fields))
+        if field:
+            if field not in fields[topic]:
+                raise unknown(f"field in {topic} named", field, offered(fields[topic]))
+            return self.pick(f"{topic}.{field}")
+        for known in self.known.picks.get(role, ()):
+            known_topic, _, field = known.channels[0].partition(".")
+            if known_topic == topic:
+                return known
+            is_instance = known_topic.split("[")[0] == topic.split("[")[0]
+            if is_instance and known.label == known.channels[0] and field in fields[topic]:
+                return plain(f"{topic}.{field}", known.unit)
+        if role in ANGLES and (whole := quaternions_among(self.names(topic)).get(f"{topic}.q")):
+            return whole
+        choices = listing(offered(fields[topic]))
+        raise InputError(f"add the {spoken(role)}'s field to {topic}, one of: {choices}")
+
+    def fetch(self, request: Request) -> Fetched:
+        groups: dict[tuple[str, bool], list[str]] = {}
+        for name, role in request.roles.items():
+            measured = role not in (*SURFACES, FLAG, PULSE)
+            groups.setdefault((name.partition(".")[0], measured), []).append(name)
+        series = {}
+        for (topic, measured), names in groups.items():
+            stamps, order = self.stamps(topic, measured), self.order(topic)
+            is_required = any(name in request.required for name in names)
+            self.check_size(topic, len(stamps) * is_required)
+            # PX4 begins a log with each topic's last value, however old that is.
+            is_flag = all(request.roles[name] == FLAG for name in names)
+            stale = 0 if is_flag else int(np.argmax(stamps >= self.origin))
+            self.skipped["stamped before the log's start"] += stale * is_required
+            stamps, order = stamps[stale:], None if order is None else order[stale:]
+            columns = self.columns(topic, [name.partition(".")[2] for name in names])
+            for name, values in zip(names, columns, strict=True):
+                series[name] = Series(name, stamps, values[stale:], None, order, "sampled")
+        return Fetched(series, "time since boot", self.origin)

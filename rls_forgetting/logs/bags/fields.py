@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,20 +12,28 @@ from rosbags.typesys import Stores, TypesysError, get_types_from_idl, get_types_
 from rosbags.typesys import get_typestore as new_typestore
 from rosbags.typesys.store import Typestore
 
+from rls_forgetting.logs.bags.definitions import definitions_of
 from rls_forgetting.logs.bags.salvage import Topic
+from rls_forgetting.logs.bags.wire import Layout
 
-LISTED_ELEMENTS = 16
+LISTED_ELEMENTS = 32
 _NUMBERS = (int, float, np.number, np.bool_)
 _standard_types = functools.cache(new_typestore)
 
 
 def decoder(topic: Topic, ros1: bool) -> Callable[[bytes], Any] | None:
     """A function from bytes to a message, or None for a custom type with no definition."""
-    store = _own_types(topic) or _standard_types(Stores.ROS1_NOETIC if ros1 else Stores.LATEST)
-    if topic.msgtype not in store.fielddefs:
+    if not _stores(topic, ros1):
         return None
-    decode = store.deserialize_ros1 if ros1 else store.deserialize_cdr
-    return lambda data: decode(data, topic.msgtype)
+    return lambda data: _decoded(topic, data, ros1)[1]
+
+
+def layout_of(topic: Topic, data: bytes, ros1: bool) -> Layout | None:
+    """Where the numbers lie in a message, or None if it cannot be decoded."""
+    try:
+        return Layout(_decoded(topic, data, ros1)[0].fielddefs, topic.msgtype, data, ros1)
+    except Exception:  # Damaged bytes can fail anywhere in the generated parser.
+        return None
 
 
 def is_number(value: object) -> bool:
@@ -42,7 +51,11 @@ def numeric_paths(message: Any, prefix: str = "") -> Iterator[str]:
     names = message.name if message.__msgtype__.endswith("/JointState") else None
     for field in dataclasses.fields(message):
         name, value = field.name, getattr(message, field.name)
-        if name in ("header", "stamp", "layout") or name.isupper() or "covariance" in name:
+        if (
+            name in ("header", "stamp", "layout", "timestamp", "timestamp_sample")
+            or name.isupper()
+            or "covariance" in name
+        ):
             continue
         if is_number(value):
             yield prefix + name
@@ -54,6 +67,25 @@ def numeric_paths(message: Any, prefix: str = "") -> Iterator[str]:
                     yield f"{prefix}{name}[{index}]"
                 elif dataclasses.is_dataclass(item):
                     yield from numeric_paths(item, f"{prefix}{name}[{index}].")
+
+
+def _decoded(topic: Topic, data: bytes, ros1: bool) -> tuple[Typestore, Any]:
+    """A message, and the first of its possible definitions that fits it."""
+    *earlier, last = _stores(topic, ros1)
+    for store in earlier:
+        with suppress(Exception):
+            return store, store.deserialize_cdr(data, topic.msgtype)
+    return last, (last.deserialize_ros1 if ros1 else last.deserialize_cdr)(data, topic.msgtype)
+
+
+def _stores(topic: Topic, ros1: bool) -> list[Typestore]:
+    """The bag's own definition of a topic's type, or else ROS's, or else those listed here."""
+    if own := _own_types(topic):
+        return [own]
+    if listed := [] if ros1 else definitions_of(topic.msgtype):
+        return [s for text in listed if (s := _own_types(topic._replace(definition=text)))]
+    standard = _standard_types(Stores.ROS1_NOETIC if ros1 else Stores.LATEST)
+    return [standard] if topic.msgtype in standard.fielddefs else []
 
 
 @functools.lru_cache(maxsize=256)

@@ -1,77 +1,34 @@
 """ROS 1 and ROS 2 bags. Only the chosen topics are decoded."""
 
-import math
-from array import array
-from collections.abc import Callable
+import os
+import re
+from collections.abc import Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from rls_forgetting.aircraft.axes import Axis
 from rls_forgetting.errors import InputError
 from rls_forgetting.logs.bags.choice import Chooser, Field
-from rls_forgetting.logs.bags.field_path import getter
-from rls_forgetting.logs.bags.fields import decoder, is_quaternion, numeric_paths
+from rls_forgetting.logs.bags.clocks import Clock, are_set
+from rls_forgetting.logs.bags.collector import Collector
+from rls_forgetting.logs.bags.fields import decoder, is_number, is_quaternion, numeric_paths
 from rls_forgetting.logs.bags.storage import BagStorage
+from rls_forgetting.logs.catalogue import ChannelLog, Fetched, Request
+from rls_forgetting.logs.choosing import Choice
+from rls_forgetting.logs.picks import ANGLES, RATES, Pick, plain, quaternion, words_of
 from rls_forgetting.logs.selection import Selection
 from rls_forgetting.logs.signatures import EXPECTED
-from rls_forgetting.logs.source import SECOND, Channels, Log, Series, Signal, Stamps
-from rls_forgetting.logs.stamps import in_order
+from rls_forgetting.logs.source import SECOND, Series, Signal, ambiguous
 from rls_forgetting.progress import progress_bar
 
 CLOCKS = {"header": "header stamps", "bag": "recording times"}
-SAME_CLOCK = SECOND // 2
-"""Stamps further than this from another topic's, for the same instant, are on another clock."""
+AUTOPILOT_TYPES = ("px4_msgs/", "mavros_msgs/")
 
 
-class _Collector:
-    """The stamps and the wanted fields of one topic, in compact arrays."""
-
-    def __init__(self, decode: Callable[[bytes], Any], sample: Any, paths: set[str]) -> None:
-        self.recorded, self.stamped = array("q"), array("q")
-        self.values = {path: array("d") for path in paths}
-        self._decode = decode
-        self._has_header = hasattr(getattr(sample, "header", None), "stamp")
-        self._fields = []
-        for path, values in self.values.items():
-            get = getter(path)
-            try:
-                quaternion = is_quaternion(get(sample))
-            except IndexError:  # An empty array, such as a state's effort.
-                quaternion = False
-            self._fields.append((get, values, quaternion))
-
-    def add(self, time: int, data: bytes) -> bool:
-        """Take one message; return whether it could be decoded."""
-        try:
-            message = self._decode(data)
-        except Exception:  # Damaged bytes can fail anywhere in the generated parser.
-            return False
-        self.recorded.append(time)
-        if self._has_header:
-            self.stamped.append(message.header.stamp.sec * SECOND + message.header.stamp.nanosec)
-        for get, values, quaternion in self._fields:
-            try:
-                value = get(message)
-                if quaternion:
-                    values.extend((value.x, value.y, value.z, value.w))
-                else:
-                    values.append(value)
-            except (IndexError, ValueError):
-                values.extend([math.nan] * (4 if quaternion else 1))
-        return True
-
-    def header_stamps(self) -> Stamps | None:
-        """The header stamps, unless there are none or most were never set."""
-        stamps = np.frombuffer(self.stamped, dtype=np.int64)
-        if not len(stamps) or np.ptp(stamps) == 0 or np.mean(stamps[1:] == 0) > 0.5:
-            return None
-        return stamps
-
-
-class BagLog(Log):
+class BagLog(ChannelLog):
     """A rosbag2 folder or storage file, or a ROS 1 bag."""
 
     def __init__(self, path: Path, progress: bool, stack: ExitStack) -> None:
@@ -81,132 +38,187 @@ class BagLog(Log):
         if not storage.format or (storage.damaged and not storage.counts.total()):
             raise InputError(f"not a bag, or cut short before its first message; {EXPECTED}")
         self._samples: dict[str, Any] = {}
-        used = {name: topic for name, topic in storage.topics.items() if storage.counts[name]}
-        self._chooser = Chooser(used, self._sample)
+        self._topics = {name: t for name, t in storage.topics.items() if storage.counts[name]}
+        self._chooser = Chooser(self._topics, self._sample)
+        self._vehicle = ""
+        """What the user gave as the roll, which tells apart the topics of several vehicles."""
 
     def signals(self, selection: Selection) -> list[Signal]:
         storage = self._storage
-        spans: dict[str, list[int]] = {}
+        spans: dict[str, tuple[int, int, int]] = {}
         with progress_bar("reading", storage.counts.total(), "msg", self.progress) as bar:
-            for topic, time, data in storage.messages(storage.topics):
-                bar.update()
-                if span := spans.get(topic.name):
-                    span[:] = span[0] + 1, min(span[1], time), max(span[2], time)
-                else:
-                    spans[topic.name] = [1, time, time]
-                    if (message := self._decoded(topic.name, data)) is not None:
-                        self._samples[topic.name] = message
+            for topic, times, *_ in storage.batches(storage.topics):
+                bar.update(len(times))
+                count, first, last = spans.get(topic.name, (0, times[0], times[0]))
+                spans[topic.name] = (
+                    count + len(times),
+                    min(first, times.min()),
+                    max(last, times.max()),
+                )
         signals = []
         for name, topic in sorted(storage.topics.items()):
             if name not in spans:
                 signals.append(Signal(name, topic.msgtype, 0))
                 continue
             count, *edges = spans[name]
-            first, last = ((edge - storage.start) / SECOND for edge in edges)
-            message = self._samples.get(name)
+            since, until = (float(edge - storage.start) / SECOND for edge in edges)
+            message = self._sample(name)
             fields = () if message is None else tuple(numeric_paths(message))
-            signals.append(Signal(name, topic.msgtype, count, first, last, fields))
+            signals.append(Signal(name, topic.msgtype, count, since, until, fields))
         return signals
 
-    def choose(self, selection: Selection) -> dict[str, str]:
-        return {role: str(field) for role, field in self._choose(selection).items()}
+    def names(self, near: str = "") -> list[str]:
+        topics = [topic for topic in self._topics if not near or topic.lstrip("/") in near]
+        return [f"{topic}.{path}" for topic in topics for path in self._chooser.paths(topic)]
 
-    def read(self, selection: Selection) -> Channels:
-        fields = self._choose(selection)
-        base = fields["roll"].topic
-        state = Field(base, "position[aileron]") if self._chooser.is_state(base) else None
-        if state and fields.get("rate") == Field(base, "velocity[roll]") and not selection.degrees:
-            fields["acceleration"] = Field(base, "effort[roll]")
-        collectors = self._collect(list(fields.values()))
-        stamps, clock, origin = self._clocks(collectors, base, selection.time)
+    def channel(self, key: str) -> str | None:
+        name, _, path = key.partition(".")
+        words = words_of(name)
+        found = [
+            topic
+            for topic, details in self._topics.items()
+            if details.msgtype.startswith(AUTOPILOT_TYPES)
+            and words_of(re.sub(r"_v\d+$", "", topic))[-len(words) :] == words
+        ]
+        found = [topic for topic in found if "/in/" not in topic] or found
+        shared = {t: len(os.path.commonprefix([t.lstrip("/"), self._vehicle])) for t in found}  # noqa: RUF071
+        found = [topic for topic in found if shared[topic] == max(shared.values())]
+        if len(found) > 1 and name == "vehicle_attitude":
+            raise ambiguous("roll", found)
+        if len(found) == 1 and is_number(self._chooser.value(found[0], path)):
+            return f"{found[0]}.{path}"
+        return None
 
-        series = {}
-        for role, field in fields.items():
-            values = np.frombuffer(collectors[field.topic].values[field.path], dtype=np.float64)
-            if len(values) > len(stamps[field.topic]):
-                values = values.reshape(-1, 4)
-            unit = 1.0 if field.standard else None
-            series[role] = Series(str(field), stamps[field.topic], values, unit)
-        return Channels(
-            clock,
-            origin,
-            series["roll"],
-            series.get("rate"),
-            series["aileron"],
-            series.get("acceleration"),
-            "applied" if fields["aileron"] == state else "held",
-            {
-                r: (f.topic, self._storage.topics[f.topic].msgtype, f.path)
-                for r, f in fields.items()
-            },
-        )
+    def first(self, channel: str) -> float | None:
+        topic, _, path = channel.partition(".")
+        return float(self._chooser.value(topic, path))
 
-    def _choose(self, selection: Selection) -> dict[str, Field]:
-        if not self._storage.counts.total():
+    def locate(self, role: str, name: str) -> Pick | None:
+        for known in self.known.picks.get(role, ()):
+            if known.channels[0].partition(".")[0].lstrip("/") == name.lstrip("/"):
+                return known
+        field = self._chooser.named(role, name)
+        return field and self._pick(role, field)
+
+    def find(self, role: str, picks: dict[str, Pick], sure: bool) -> Pick | None:
+        beside = picks["roll"].channels[0].partition(".")[0] if "roll" in picks else None
+        if role == "roll_rate" and not beside:
+            return None
+        field = self._chooser.found(role, beside, sure)
+        return field and self._pick(role, field)
+
+    def lacks(self, role: str) -> InputError:
+        return self._chooser.lacks(role)
+
+    def decide(self, selection: Selection, axes: Sequence[Axis]) -> Choice:
+        if not self._topics:
             raise InputError("the bag is empty: it has no messages; record it again")
         if selection.time not in ("", *CLOCKS):
             raise InputError(f"--time {selection.time} is not a bag's clock; give header or bag")
-        return self._chooser.choose(selection)
+        if selection.sample_rate:
+            raise InputError("a bag has its own clocks; leave out --sample-rate")
+        self._vehicle = selection.roll.lstrip("/")
+        choice = super().decide(selection, axes)
+        if (rate := choice.picks.get("roll_rate")) and not selection.degrees:
+            topic, _, path = rate.label.partition(".")
+            if path == "velocity[roll]" and self._chooser.is_state(topic):
+                choice.picks["acceleration"] = plain(f"{topic}.effort[roll]", 1.0)
+        return choice
 
-    def _decoded(self, name: str, data: bytes) -> Any:
-        decode = decoder(self._storage.topics[name], self._storage.is_ros1)
-        try:
-            return decode(data) if decode else None
-        except Exception:  # As in _Collector.add.
-            return None
+    def topics_of(self, picks: dict[str, Pick]) -> dict[str, tuple[str, str, str]]:
+        found = {}
+        for role, pick in picks.items():
+            topic, mix = pick.channels[0].partition(".")[0], pick.parts[0]
+            if all(name.startswith(f"{topic}.") for name in pick.channels):
+                field, unit = pick.label, pick.unit or 1.0
+                if not pick.is_quaternion and not (mix.is_plain and unit == 1):
+                    terms = [f"{unit * weight!r}*{name}" for name, weight in mix.weights.items()]
+                    field = " + ".join(terms + [repr(unit * mix.offset)] * bool(mix.offset))
+                kind = self._topics[topic].msgtype
+                found[role.removeprefix("roll_")] = topic, kind, field.replace(f"{topic}.", "")
+        return found
+
+    def fetch(self, request: Request) -> Fetched:
+        required = {name.partition(".")[0] for name in request.required}
+        base, wanted = request.base.partition(".")[0], request.selection.time
+        series = {}
+        for name, collector in self._collect(request, required).items():
+            recorded, own, values = collector.finish()
+            warn = self.warn if name in required else lambda text: None
+            self.skipped["undecodable message"] += collector.undecodable * (name in required)
+            if not len(recorded):
+                if name in required:
+                    raise InputError(f"the bag is damaged before {name} begins; use another copy")
+                continue
+            stamps = own if own is not None and wanted != "bag" and are_set(own) else recorded
+            if stamps is recorded and wanted == "header" and name == base:
+                raise InputError(f"{name} has no header stamps; leave out --time header")
+            if stamps is recorded and wanted != "bag" and own is not None and len(own) > 1:
+                warn(f"the header stamps of {name} are not set, so recording times are used")
+            is_state = self._chooser.is_state(name)
+            if name == base:
+                clock_name = CLOCKS["bag" if stamps is recorded else "header"]
+                clock = Clock(recorded, stamps, [] if is_state else list(values.values()))
+                stamps = clock.stamps
+                if clock.wraps:
+                    warn(f"{name} has stamps that wrap, so they were carried on by recording time")
+            else:
+                stamps = clock.adopt(recorded, stamps, lambda text: warn(f"{name} {text}"))  # noqa: B023
+            is_px4 = self._topics[name].msgtype.startswith("px4_msgs/")
+            timing = "applied" if is_state else "sampled" if is_px4 else "held"
+            for path, column in values.items():
+                series[f"{name}.{path}"] = Series(
+                    f"{name}.{path}", stamps, column, None, recorded, timing
+                )
+        origin = min(self._storage.start, clock.first) if clock.is_recorders else clock.first
+        return Fetched(series, clock_name, origin)
+
+    def _pick(self, role: str, field: Field) -> Pick:
+        """A field in aircraft axes: ROS's standard types have y to the left and z up."""
+        if is_quaternion(self._chooser.value(field.topic, field.path)):
+            pick = quaternion(str(field), [f"{field}.{part}" for part in "xyzw"])
+        else:
+            pick = (
+                replace(self.pick(str(field)), unit=1.0)
+                if field.standard
+                else self.pick(str(field))
+            )
+        message = self._sample(field.topic)
+        frame = getattr(message, "child_frame_id", "") or self._chooser.value(
+            field.topic, "header.frame_id"
+        )
+        is_z_up = not re.search(r"(?i)(^|[\W_])(frd|ned)$", frame or "")
+        if is_z_up and field.standard and role in (*ANGLES, *RATES[1:]):
+            return pick.from_z_up() if pick.is_quaternion or role in RATES else pick
+        return pick
 
     def _sample(self, name: str) -> Any:
         """A topic's first message that can be decoded, or None."""
         if name not in self._samples:
-            first = (self._decoded(name, r[2]) for r in islice(self._storage.messages([name]), 10))
-            self._samples[name] = next((m for m in first if m is not None), None)
+            self._samples[name] = None
+            decode = decoder(self._storage.topics[name], self._storage.is_ros1)
+            for _, _, data in islice(self._storage.messages([name]), 10) if decode else ():
+                try:
+                    self._samples[name] = decode and decode(data)
+                    break
+                except Exception:  # Damaged bytes can fail anywhere in the generated parser.
+                    continue
         return self._samples[name]
 
-    def _collect(self, fields: list[Field]) -> dict[str, _Collector]:
-        storage, collectors = self._storage, {}
-        for name in dict.fromkeys(field.topic for field in fields):
-            self.check_size(name, storage.counts[name])
-            decode = decoder(storage.topics[name], storage.is_ros1)
-            assert decode, "a chosen topic has been decoded before"
-            paths = {field.path for field in fields if field.topic == name}
-            collectors[name] = _Collector(decode, self._sample(name), paths)
+    def _collect(self, request: Request, required: set[str]) -> dict[str, Collector]:
+        """A collector for each topic, that of the base first."""
+        storage, paths = self._storage, dict[str, list[str]]()
+        for channel in dict.fromkeys([request.base, *request.roles]):
+            topic, _, path = channel.partition(".")
+            paths.setdefault(topic, []).append(path)
+        collectors = {}
+        for name in paths:
+            self.check_size(name, storage.counts[name] * (name in required))
+            is_px4 = self._topics[name].msgtype.startswith("px4_msgs/")
+            collectors[name] = Collector(paths[name], storage.is_ros1, is_px4)
         total = sum(storage.counts[name] for name in collectors)
         with progress_bar("reading", total, "msg", self.progress) as bar:
-            for topic, time, data in storage.messages(collectors):
-                bar.update()
-                if not collectors[topic.name].add(time, data):
-                    self.skipped["undecodable message"] += 1
-        for name, collector in collectors.items():
-            if not collector.recorded:
-                raise InputError(f"the bag is damaged before {name} begins; use another copy")
+            for batch in storage.batches(collectors):
+                bar.update(len(batch.times))
+                collectors[batch.topic.name].add(batch)
         return collectors
-
-    def _clocks(
-        self, collectors: dict[str, _Collector], base: str, wanted: str
-    ) -> tuple[dict[str, Stamps], str, int]:
-        """Each topic's stamps on the clock of `base`, that clock's name, and the log's start."""
-        recorded = {name: np.frombuffer(c.recorded, np.int64) for name, c in collectors.items()}
-        stamps = {}
-        for name, collector in collectors.items():
-            header = None if wanted == "bag" else collector.header_stamps()
-            if header is None and wanted == "header" and name == base:
-                raise InputError(f"{name} has no header stamps; leave out --time header")
-            if header is None and wanted != "bag" and len(collector.stamped) > 1:
-                self.warn(f"the header stamps of {name} are not set, so recording times are used")
-            stamps[name] = recorded[name] if header is None else header
-
-        # How far the base's clock is from the recorder's, as the recording goes on.
-        start, tidy = self._storage.start, in_order(stamps[base])[0]
-        lead = (stamps[base] - recorded[base])[tidy]
-        for name in stamps.keys() - {base}:
-            drift = np.interp(recorded[name] - start, recorded[base][tidy] - start, lead - lead[0])
-            moved = recorded[name] + lead[0] + np.round(drift).astype(np.int64)
-            if np.percentile(np.abs(moved - stamps[name]), 75) > SAME_CLOCK:
-                stamps[name] = moved
-                self.warn(
-                    f"{name} is not on the clock of {base}, so it was aligned by recording time; "
-                    "their latencies enter the delay"
-                )
-        clock = CLOCKS["bag" if stamps[base] is recorded[base] else "header"]
-        first = int(stamps[base][tidy][0])
-        return stamps, clock, min(start, first) if np.median(np.abs(lead)) < SAME_CLOCK else first

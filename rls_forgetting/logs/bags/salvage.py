@@ -21,7 +21,7 @@ if sys.version_info >= (3, 14):
 else:
     from backports import zstd
 
-__all__ = ["Record", "Topic", "scan_mcap", "scan_ros1", "scan_sqlite", "zstd"]
+__all__ = ["Record", "Topic", "inflate", "scan_mcap", "scan_ros1", "scan_sqlite", "zstd"]
 
 MCAP_SCHEMA, MCAP_CHANNEL, MCAP_MESSAGE, MCAP_CHUNK, MCAP_DATA_END = 3, 4, 5, 6, 15
 ROS1_MESSAGE, ROS1_CHUNK, ROS1_CONNECTION = b"\x02", b"\x05", b"\x07"
@@ -55,7 +55,7 @@ def scan_mcap(path: Path) -> Iterator[Record]:
                 record = io.BytesIO(body)
                 record.seek(28)
                 compression = _sized(record).decode()
-                yield from walk(io.BytesIO(_inflate(compression, body[record.tell() + 8 :])))
+                yield from walk(io.BytesIO(inflate(compression, body[record.tell() + 8 :])))
             elif len(body) < size:
                 return
             elif opcode == MCAP_MESSAGE:
@@ -85,7 +85,7 @@ def scan_ros1(path: Path) -> Iterator[Record]:
             if header[b"op"] == ROS1_CHUNK:
                 # The recorder fills in a chunk's size only when it closes the chunk.
                 body = file.read(size or LARGEST_RECORD)
-                yield from walk(io.BytesIO(_inflate(header[b"compression"].decode(), body)))
+                yield from walk(io.BytesIO(inflate(header[b"compression"].decode(), body)))
             elif len(body := file.read(size)) < size:
                 return
             elif header[b"op"] == ROS1_MESSAGE:
@@ -139,7 +139,7 @@ def _fields(header: bytes) -> dict[bytes, bytes]:
     return fields
 
 
-def _inflate(compression: str, data: bytes) -> bytes:
+def inflate(compression: str, data: bytes) -> bytes:
     """Decompress as much of a chunk as is there."""
     if compression == "zstd":
         return bytes(zstd.ZstdDecompressor().decompress(data))

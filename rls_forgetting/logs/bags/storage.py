@@ -12,11 +12,13 @@ from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import NamedTuple
 
 import yaml
 from rosbags import rosbag1, rosbag2
 
 from rls_forgetting.errors import InputError
+from rls_forgetting.logs.bags.batches import Batch, batched, has_chunk_indexes, mcap_batches
 from rls_forgetting.logs.bags.salvage import Record, Topic, scan_mcap, scan_ros1, scan_sqlite, zstd
 from rls_forgetting.logs.signatures import EXPECTED, MCAP, ROS1, SQLITE, ZSTD, first_bytes
 from rls_forgetting.logs.source import listing
@@ -27,7 +29,13 @@ _KINDS = {
     SQLITE: ("rosbag2 (sqlite3)", ".db3", scan_sqlite),
     ROS1: ("ROS 1 bag", ".bag", scan_ros1),
 }
-Source = Callable[[Collection[str]], Iterator[Record]]
+
+
+class _Source(NamedTuple):
+    """One file's messages of some topics: one by one, and in batches if it has a quicker way."""
+
+    records: Callable[[Collection[str]], Iterator[Record]]
+    batches: Callable[[Collection[str]], Iterator[Batch]] | None = None
 
 
 class BagStorage:
@@ -40,7 +48,7 @@ class BagStorage:
         self.start = 2**63 - 1
         self.damaged = False
         self._stack, self._warn = stack, warn
-        self._sources: list[Source] = []
+        self._sources: list[_Source] = []
         self._scratch = Path(stack.enter_context(TemporaryDirectory(prefix="rls_forgetting_")))
         for file in self._files(path) if path.is_dir() else [path]:
             self._add(file)
@@ -53,11 +61,26 @@ class BagStorage:
     def messages(self, names: Collection[str]) -> Iterator[Record]:
         """The messages of these topics in the order they were recorded."""
         for source in self._sources:
-            for topic, time, data in source(names):
-                if not self.is_ros1 and data.startswith(ZSTD):
-                    with suppress(zstd.ZstdError):
-                        data = zstd.decompress(data)
-                yield topic, time, data
+            yield from self._unpacked_messages(source.records(names))
+
+    def batches(self, names: Collection[str]) -> Iterator[Batch]:
+        """The messages of these topics, many of one topic at a time."""
+        for source in self._sources:
+            if source.batches is None:
+                yield from batched(self._unpacked_messages(source.records(names)))
+                continue
+            for batch in source.batches(names):
+                is_packed = batch.message(0).startswith(ZSTD)
+                yield from (
+                    batched(self._unpacked_messages(batch.records())) if is_packed else [batch]
+                )
+
+    def _unpacked_messages(self, records: Iterator[Record]) -> Iterator[Record]:
+        for topic, time, data in records:
+            if data.startswith(ZSTD) and not self.is_ros1:
+                with suppress(zstd.ZstdError):
+                    data = zstd.decompress(data)
+            yield topic, time, bytes(data)
 
     def _files(self, folder: Path) -> list[Path]:
         found = {f: m for f in folder.iterdir() if (m := _STORAGE_NAME.fullmatch(f.name))}
@@ -86,7 +109,7 @@ class BagStorage:
         magic = next((magic for magic in _KINDS if head.startswith(magic)), None)
         if magic is None:
             self._note_damage(original)
-            self._sources.append(lambda _: iter(()))
+            self._sources.append(_Source(lambda _: iter(())))
             return
         self.format, suffix, scan = _KINDS[magic]
         # rosbags goes by the suffix, and puts a database's path into a URI without quoting it.
@@ -99,14 +122,21 @@ class BagStorage:
             link.symlink_to(file.resolve())
         # A damaged file can fail anywhere in a parser, with any exception.
         try:
-            self._add_indexed(
-                rosbag1.Reader(link) if magic == ROS1 else rosbag2.Reader(link), original
-            )
+            if magic == MCAP and not has_chunk_indexes(link):
+                # rosbags would stop at the first message that is out of order.
+                self._add_scanned(lambda: scan(link), original)
+                if not _ends_with(link, MCAP + b"0\r\n"):
+                    self._note_damage(original)
+            else:
+                reader = rosbag1.Reader(link) if magic == ROS1 else rosbag2.Reader(link)
+                self._add_indexed(reader, original, link if magic == MCAP else None)
         except Exception:
             self._note_damage(original)
-            self._add_scanned(lambda: scan(link))
+            self._add_scanned(lambda: scan(link), original)
 
-    def _add_indexed(self, reader: rosbag1.Reader | rosbag2.Reader, original: Path) -> None:
+    def _add_indexed(
+        self, reader: rosbag1.Reader | rosbag2.Reader, original: Path, mcap: Path | None
+    ) -> None:
         reader.open()
         self._stack.callback(reader.close)
         topics = {c.id: Topic(c.topic, c.msgtype, c.msgdef.data) for c in reader.connections}
@@ -124,18 +154,27 @@ class BagStorage:
                 except Exception:
                     self._note_damage(original)
 
-        self._sources.append(source)
+        def chunks(names: Collection[str]) -> Iterator[Batch]:
+            assert mcap
+            try:
+                yield from mcap_batches(mcap, topics, names, lambda: self._note_damage(original))
+            except ValueError:
+                self._note_damage(original)
 
-    def _add_scanned(self, scan: Callable[[], Iterator[Record]]) -> None:
+        self._sources.append(_Source(source, chunks if mcap else None))
+
+    def _add_scanned(self, scan: Callable[[], Iterator[Record]], original: Path) -> None:
         def records() -> Iterator[Record]:
-            with suppress(Exception):
+            try:
                 yield from scan()
+            except Exception:
+                self._note_damage(original)
 
         for topic, time, _ in records():
             self.topics.setdefault(topic.name, topic)
             self.counts[topic.name] += 1
             self.start = min(self.start, time)
-        self._sources.append(lambda names: (r for r in records() if r[0].name in names))
+        self._sources.append(_Source(lambda names: (r for r in records() if r[0].name in names)))
 
     def _unpacked(self, file: Path, target: Path) -> Path:
         with zstd.open(file, "rb") as packed, target.open("wb") as unpacked:
@@ -149,6 +188,12 @@ class BagStorage:
     def _note_damage(self, file: Path) -> None:
         self.damaged = True
         self._warn(f"{file.name} is truncated or damaged; the messages before that point were read")
+
+
+def _ends_with(path: Path, ending: bytes) -> bool:
+    with path.open("rb") as file:
+        file.seek(max(path.stat().st_size - len(ending), len(ending)))
+        return file.read() == ending
 
 
 def _listed_files(metadata: Path) -> list[str]:

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
@@ -27,13 +28,17 @@ _MARKS = (
 
 @dataclass(frozen=True)
 class Layout:
-    """How to read a table. `names` include a units row's units; data follows `skip` rows."""
+    """How to read a table. `names` include a units row's units; data follows `skip` rows.
+
+    A table with no header has its columns named "column 1" and so on.
+    """
 
     encoding: str
     delimiter: str
     names: list[str]
     skip: int
     marks: set[str]
+    has_header: bool = True
 
 
 def split_rows(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
@@ -48,7 +53,7 @@ def find_layout(path: Path) -> Layout:
     """Work out the layout, or raise InputError if the file is not a table of numbers."""
     with path.open("rb") as file:
         head = file.read(HEAD_BYTES)
-    encoding = _encoding(head)
+    encoding = encoding_of(head)
     text = head.decode(encoding, errors="replace").rstrip("\0")
     if not text.strip():
         raise InputError(f"the file is empty; {EXPECTED}")
@@ -57,7 +62,7 @@ def find_layout(path: Path) -> Layout:
     lines = list(islice(io.StringIO(text, newline=""), HEAD_ROWS))
     if len(head) == HEAD_BYTES and len(lines) < HEAD_ROWS:
         lines.pop()
-    headless = False
+    misfit = False
     for delimiter in DELIMITERS:
         try:
             rows = list(split_rows(lines, delimiter))
@@ -71,13 +76,16 @@ def find_layout(path: Path) -> Layout:
         if sum(any(row) for row in rows[body[0] :]) > 2 * len(data):
             continue
         header = _header(rows[: body[0]], len(_trimmed(rows[body[0]])))
-        if header is None:
-            headless = True
+        width = max(len(_trimmed(rows[index])) for index in body)
+        if header is None and (
+            _header(rows[: body[0]], width // 2) or _splits_decimals(rows[body[0]])
+        ):
+            misfit = True
             continue
-        names, skip = header
+        names, skip = header or ([f"column {k + 1}" for k in range(width)], body[0])
         marks = decimal_marks(cell for row in rows[skip:] for cell in row)
-        return Layout(encoding, delimiter, names, skip, marks)
-    if headless:
+        return Layout(encoding, delimiter, names, skip, marks, header is not None)
+    if misfit:
         raise InputError(
             "no header that fits the rows; put one name above each column, such as "
             "time,roll,rate,aileron, and use semicolons between numbers with decimal commas"
@@ -85,7 +93,8 @@ def find_layout(path: Path) -> Layout:
     raise InputError(f"no rows of numbers found; {EXPECTED}")
 
 
-def _encoding(head: bytes) -> str:
+def encoding_of(head: bytes) -> str:
+    """The encoding of a text, by its first bytes."""
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
@@ -99,6 +108,11 @@ def _encoding(head: bytes) -> str:
         # Digits are the same in every code page, so a wrong guess can only misspell a name.
         return "cp1252"
     return "utf-8"
+
+
+def _splits_decimals(row: list[str]) -> bool:
+    """Whether a row was cut at its decimal commas, which leaves two numbers in a cell."""
+    return any(re.search(r"\d\s+[-+\d]", cell) and ":" not in cell for cell in row)
 
 
 def _trimmed(row: list[str]) -> list[str]:

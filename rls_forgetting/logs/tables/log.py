@@ -1,263 +1,254 @@
-"""CSV and other text tables, read a row at a time so that only the chosen columns are kept."""
+"""Logs that are tables with a column for each signal. Only the chosen columns are kept."""
 
-import csv
-import io
-import math
-from array import array
-from collections import Counter
-from collections.abc import Iterator
-from itertools import islice
+import re
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from rls_forgetting.aircraft.axes import AXES, Axis
 from rls_forgetting.errors import InputError
-from rls_forgetting.logs.column_names import ANGLE_UNITS, TIME_UNITS, ColumnName, columns_for
-from rls_forgetting.logs.selection import DERIVE, Selection
+from rls_forgetting.logs.catalogue import ChannelLog, Fetched, Request
+from rls_forgetting.logs.choosing import Choice
+from rls_forgetting.logs.column_names import TIME_UNITS
+from rls_forgetting.logs.dialects.known import among
+from rls_forgetting.logs.picks import ANGLES, RATES, SURFACES, Pick, offered, quaternions_among
+from rls_forgetting.logs.selection import Selection
 from rls_forgetting.logs.source import (
+    DISARMED,
+    HOVERING,
+    ON_GROUND,
     SECOND,
-    Channels,
-    Floats,
-    Log,
+    Flag,
     Series,
     Signal,
-    Stamps,
     ambiguous,
-    each_role,
+    listing,
     missing,
-    unknown,
 )
-from rls_forgetting.logs.tables import cells
-from rls_forgetting.logs.tables.layout import find_layout, split_rows
-from rls_forgetting.progress import progress_bar
+from rls_forgetting.logs.stamps import when_measured
+from rls_forgetting.logs.tables import headless, times
+from rls_forgetting.logs.tables.columns import Column, Columns
+from rls_forgetting.logs.tables.table import Table
+from rls_forgetting.logs.tables.text import TextTable
 
-QUATERNION = ("qx", "qy", "qz", "qw")
-BLOCK_ROWS = 20_000
-MOST_MISSPELT = 0.05
-"""Beyond this share of rows, unreadable numbers are a way of writing and not stray damage."""
-LATEST_STAMP = 4.6e18
-"""Nanoseconds: the year 2115. The difference of two such stamps still fits an int64."""
+FLAG_COLUMNS = {
+    "armed": (DISARMED, 0),
+    "disarmed": (DISARMED, 1),
+    "landed": (ON_GROUND, 1),
+    "hovering": (HOVERING, 1),
+}
+WHEN_TAKEN = ("timestamp_sample", "header.stamp")
+_Z_UP = re.compile(r"orientation|rotation|angular.velocity|twist.angular")
+"""ROS's names, which go with its forward-left-up body frame."""
 
 
-class TableLog(Log):
-    """A table with a header row, a time column and a column for each signal."""
+class TableLog(ChannelLog):
+    """A CSV file. A subclass gives other tables, each of which has its own times."""
 
     format = "CSV"
 
-    def __init__(self, path: Path, progress: bool) -> None:
+    def __init__(self, path: Path, progress: bool, stack: ExitStack | None = None) -> None:
         super().__init__(path, progress)
-        self._layout = find_layout(path)
-        self._names = self._layout.names
-        self._parsed = [ColumnName.parse(name) for name in self._names]
+        self._tables = self.tables()
+        self._columns = Columns(self._tables)
+        self._is_own_run = {"reference", "theta_rate", "true_rate"} <= set(self._columns.names)
+
+    def tables(self) -> list[Table]:
+        """Open the log's tables."""
+        table = TextTable(self.path, self)
+        if "loopIteration" in table.names:  # a blackbox log
+            table.time_unit = 1_000
+        return [table]
 
     def signals(self, selection: Selection) -> list[Signal]:
-        try:
-            time = self._find("time", selection)[0]
-        except InputError:
-            if selection.time:
-                raise
+        found: list[tuple[str, int, float, float]] = []
+        start = np.inf
+        for table in self._tables:
             time = None
-        width = len(self._names)
-        counts = np.zeros(width, dtype=np.int64)
-        first, last = np.full(width, np.inf), np.full(width, -np.inf)
-        for block in self._blocks(list(range(width)), time, strict=False):
-            filled = np.isfinite(block)
-            counts += filled.sum(axis=0)
-            if time is not None:
-                timed, times = filled & filled[:, [time]], block[:, [time]]
-                first = np.minimum(first, np.where(timed, times, np.inf).min(axis=0))
-                last = np.maximum(last, np.where(timed, times, -np.inf).max(axis=0))
-        signals = []
-        for index, name in enumerate(self._names):
-            span: list[float | None] = [None, None]
-            if time is not None and np.isfinite(first[index]):
-                unit = self._time_unit(time, selection, last[time]) / SECOND
-                span = [float((edge[index] - first[time]) * unit) for edge in (first, last)]
-            kind = "number" if counts[index] else "text or empty"
-            signals.append(Signal(name, kind, int(counts[index]), span[0], span[1]))
-        return signals
+            with suppress(*[InputError] * (not selection.time)):
+                time = self._time(table, selection)
+            width = len(table.names)
+            counts = np.zeros(width, dtype=np.int64)
+            first, last = np.full(width, np.inf), np.full(width, -np.inf)
+            for block in table.blocks(range(width), time and time.place):
+                filled = np.isfinite(block)
+                counts += filled.sum(axis=0)
+                if time:
+                    timed, at = filled & filled[:, [time.place]], block[:, [time.place]]
+                    first = np.minimum(first, np.where(timed, at, np.inf).min(axis=0))
+                    last = np.maximum(last, np.where(timed, at, -np.inf).max(axis=0))
+            unit = self._time_unit(time, selection) or times.unit_by_size(last.max()) if time else 1
+            start = min(start, first.min() * unit)
+            own = (column.name for column in self._columns.all if column.table is table)
+            found += zip(own, counts.tolist(), first * unit, last * unit, strict=True)
+        return [
+            Signal(
+                name, "number", count, float(since - start) / SECOND, float(until - start) / SECOND
+            )
+            if np.isfinite(since)
+            else Signal(name, "number" if count else "text or empty", count)
+            for name, count, since, until in found
+        ]
+
+    def names(self, near: str = "") -> list[str]:
+        return self._columns.names
+
+    def channel(self, key: str) -> str | None:
+        return self._columns.documented(key)
+
+    def first(self, channel: str) -> float | None:
+        column = self._columns.by_name[channel]
+        values = column.table.head([column.place])
+        return next(iter(values[np.isfinite(values)].tolist()), None)
+
+    def unit_of(self, channel: str) -> float | None:
+        return self._columns.unit(channel)
+
+    def locate(self, role: str, name: str) -> Pick | None:
+        whole = quaternions_among(self.names(), also=name).get(name)
+        if whole and role in ANGLES and name not in self.names():
+            return self._upright(whole)
+        return self.pick(self._columns.named(name, role).name)
+
+    def find(self, role: str, picks: dict[str, Pick], sure: bool) -> Pick | None:
+        beside = self._columns.by_name[picks["roll"].channels[0]].table if "roll" in picks else None
+        column = self._columns.found(role, sure, beside)
+        if column and column.endings[-1].stem in ("q", "r") and not self._has_its_kin(role, picks):
+            return None  # It may as well be a dynamic pressure or a reference.
+        if column:
+            pick = self.pick(column.name)
+            if self._is_own_run and role not in SURFACES:
+                return replace(pick, unit=1.0)
+            return self._upright(pick) if role in RATES[1:] else pick
+        if role != "roll" or sure:
+            return None
+        wholes = quaternions_among(self.names())
+        wholes = {
+            k: q for k, q in wholes.items() if not re.search(r"setpoint|q_?d$|(^|\W)e$", k)
+        } or {k: q for k, q in wholes.items() if k == "e"}
+        if len(wholes) > 1:
+            wholes = {k: q for k, q in wholes.items() if re.search(r"imu.data\W", k)} or wholes
+        if len(wholes) > 1:
+            raise ambiguous(role, wholes)
+        return next(map(self._upright, wholes.values()), None)
+
+    def lacks(self, role: str) -> InputError:
+        if (
+            not self._tables[0].has_header
+            and len(self._tables) == 1
+            and role in ("time", "roll", "aileron")
+        ):
+            return InputError(headless.advice(self._tables[0].head(range(len(self.names())))))
+        if role == "time":
+            return InputError(
+                "no time column found; give the rows a second with --sample-rate HZ, or name one "
+                f"with --time (candidates: {listing(offered(self.names()))})"
+            )
+        return missing(role, offered(self.names()))
+
+    def own_flags(self) -> list[Flag]:
+        flags = []
+        for role, (cause, value) in FLAG_COLUMNS.items():
+            with suppress(InputError):
+                if column := self._columns.found(role, exactly=False):
+                    flags.append(Flag(cause, column.name, among(value)))
+        return flags
+
+    def decide(self, selection: Selection, axes: Sequence[Axis]) -> Choice:
+        problems = []
+        if selection.time and selection.sample_rate:
+            raise InputError("--time and --sample-rate both give the times; leave one out")
+        try:
+            self._time(self._tables[0], selection) if len(self._tables) == 1 else None
+        except InputError as error:
+            problems.append(str(error))
+        try:
+            choice = super().decide(selection, axes)
+        except InputError as error:
+            problems.append(str(error))
+        if problems:
+            raise InputError(". Also, ".join(dict.fromkeys(problems)))
+        return choice
 
     def choose(self, selection: Selection) -> dict[str, str]:
+        chosen = super().choose(selection)
+        time = self._time(self._tables[0], selection) if len(self._tables) == 1 else None
+        return ({"time": time.name} if time else {}) | chosen
+
+    def fetch(self, request: Request) -> Fetched:
+        series: dict[str, Series] = {}
+        for table in self._tables:
+            columns = [self._columns.by_name[name] for name in request.roles]
+            if columns := [column for column in columns if column.table is table]:
+                is_required = any(column.name in request.required for column in columns)
+                with suppress(*[InputError] * (not is_required)):
+                    series |= self._read(table, columns, request)
+        time = self._time(self._columns.by_name[request.base].table, request.selection)
+        stamps = series[request.base].stamps
+        origin = stamps[np.argmax(stamps != 0)] if stamps[len(stamps) // 2] > 1e15 else stamps[0]
+        if time is None:
+            return Fetched(series, f"rows at {request.selection.sample_rate:g} Hz", 0)
+        return Fetched(series, time.table.names[time.place], int(origin))
+
+    def _read(self, table: Table, columns: list[Column], request: Request) -> dict[str, Series]:
+        time = self._time(table, request.selection)
+        taken = [k for k, name in enumerate(table.names) if name in WHEN_TAKEN and table.topic][:1]
+        places = sorted({c.place for c in columns} | ({time.place, *taken} if time else set()))
+        strict = [column.place for column in columns if column.name in request.required]
+        strict += [time.place] if time and strict else []
+        values = dict(zip(places, table.read(places, time and time.place, strict), strict=True))
+        rows: slice | np.ndarray = slice(None)
+        if time is None:
+            step = SECOND / (request.selection.sample_rate or 1.0)
+            logged = measured = np.round(np.arange(len(values[places[0]])) * step).astype(np.int64)
+        else:
+            unit = self._time_unit(time, request.selection)
+            logged, rows, unit = times.stamps_of(
+                self, time.name, values[time.place], unit, bool(strict)
+            )
+            measured = logged
+            if taken and np.all(np.abs(values[taken[0]][rows]) < times.LATEST_STAMP / unit):
+                measured = when_measured(logged, times.in_nanoseconds(values[taken[0]][rows], unit))
+        if not len(logged):
+            raise InputError("the table has no rows")
+        # An autopilot's topics are snapshots, as they are in its own log.
+        known = {name for picks in self.known.picks.values() for p in picks for name in p.channels}
         return {
-            role: self._label(found) for role, found in self._choose(selection).items() if found
+            column.name: Series(
+                column.name,
+                logged if request.roles[column.name] in SURFACES else measured,
+                values[column.place][rows],
+                timing="sampled" if column.name in known else "held",
+            )
+            for column in columns
         }
 
-    def read(self, selection: Selection) -> Channels:
-        chosen = self._choose(selection)
-        time = chosen["time"][0]
-        columns = sorted({column for found in chosen.values() for column in found})
-        table = np.concatenate([np.empty((0, len(columns))), *self._blocks(columns, time)])
-        stamps, rows = self._stamps(table[:, columns.index(time)], time, selection)
-
-        def series(role: str) -> Series:
-            found = chosen[role]
-            values = table[:, [columns.index(column) for column in found]][rows]
-            unit = 1.0 if len(found) == 4 else ANGLE_UNITS.get(self._parsed[found[0]].unit)
-            return Series(self._label(found), stamps, values if found[1:] else values[:, 0], unit)
-
-        origin = int(stamps[np.argmax(stamps != 0)] if np.median(stamps) > 1e15 else stamps[0])
-        rate = series("rate") if chosen["rate"] else None
-        return Channels(self._names[time], origin, series("roll"), rate, series("aileron"))
-
-    def _label(self, columns: list[int]) -> str:
-        return ", ".join(self._names[column] for column in columns)
-
-    def _choose(self, selection: Selection) -> dict[str, list[int]]:
-        roles = ("time", "roll", "rate", "aileron")
-        chosen = each_role(roles, lambda role: self._find(role, selection))
-        if not chosen["rate"] and len(chosen["roll"]) == 1:
-            others = [columns_for(role, self._parsed) for role in ("pitch", "yaw")]
-            unit = self._parsed[chosen["roll"][0]].unit
-            if all(len(found) == 1 and self._parsed[found[0]].unit == unit for found in others):
-                chosen["roll"] += others[0] + others[1]
-        return chosen
-
-    def _find(self, role: str, selection: Selection) -> list[int]:
-        """The column of a role: four for a quaternion, and none for a rate to be derived."""
-        wanted: str = _split_unit(selection.time)[0] if role == "time" else getattr(selection, role)
-        if role == "rate" and wanted == DERIVE:
-            return []
-        if wanted:
-            asked = ColumnName.parse(wanted)
-            found = [index for index, name in enumerate(self._names) if name == wanted] or [
-                index
-                for index, name in enumerate(self._parsed)
-                if name.stem == asked.stem and asked.unit in ("", name.unit)
-            ]
-            if not found:
-                raise unknown("column", wanted, self._names)
-        else:
-            found = columns_for(role, self._parsed)
-        if len(found) > 1:
-            if len({self._names[index] for index in found}) == 1:
-                raise InputError(f"several columns are named {self._names[found[0]]!r}; rename one")
-            raise ambiguous(role, (self._names[index] for index in found))
-        if found or role == "rate":
+    def _time(self, table: Table, selection: Selection) -> Column | None:
+        """A table's time column, or None if its rows are counted at the sample rate."""
+        if selection.sample_rate:
+            return None
+        if name := times.split_unit(selection.time)[0]:
+            if len(self._tables) == 1:
+                return self._columns.named(name, "time")
+            for column in self._columns.all:
+                if column.table is table and name in (column.name, table.names[column.place]):
+                    return column
+        if found := self._columns.time_of(table):
             return found
-        quaternion = [columns_for(part, self._parsed) for part in QUATERNION]
-        if role == "roll" and all(len(part) == 1 for part in quaternion):
-            return [part[0] for part in quaternion]
-        raise missing(role, self._names)
+        raise self.lacks("time")
 
-    def _time_unit(self, column: int, selection: Selection, typical: float) -> int:
-        """Nanoseconds per unit: as stated, else as the size of a time since 1970 shows."""
-        stated = _split_unit(selection.time)[1] or self._parsed[column].unit
-        if stated in TIME_UNITS:
-            return TIME_UNITS[stated]
-        return next(
-            (unit for unit in (1, 1_000, 1_000_000) if 1e18 < typical * unit < 4e18), SECOND
-        )
+    def _time_unit(self, time: Column, selection: Selection) -> int | None:
+        stated = TIME_UNITS.get(time.endings[-1].unit) or time.table.time_unit
+        return times.split_unit(selection.time)[1] or stated
 
-    def _stamps(self, times: Floats, column: int, selection: Selection) -> tuple[Stamps, Stamps]:
-        """Nanosecond stamps, and the rows they belong to."""
-        name = self._names[column]
-        if not np.isfinite(times).any():
-            raise InputError(
-                f"column {name!r} holds no times; give --time a column of seconds or ISO times"
-            )
-        unit = self._time_unit(column, selection, float(np.median(times[np.isfinite(times)])))
-        rows = np.flatnonzero(np.abs(times) < LATEST_STAMP / unit)
-        if len(rows) < np.isfinite(times).sum() / 2:
-            raise InputError(
-                f"the times in {name!r} span centuries if they are seconds; "
-                f"state their unit, as in --time {name}:us"
-            )
-        self.skipped["no time"] += len(times) - len(rows)
-        if np.sum(np.diff(times[rows]) < 0) > len(rows) / 4:
-            self.warn("the rows are not in order of time, so they were sorted")
-            rows = rows[np.argsort(times[rows], kind="stable")]
-        whole = np.floor(times[rows])
-        fraction = np.round((times[rows] - whole) * unit).astype(np.int64)
-        return whole.astype(np.int64) * unit + fraction, rows
+    def _upright(self, pick: Pick) -> Pick:
+        return pick.from_z_up() if _Z_UP.search(pick.label) else pick
 
-    def _blocks(
-        self, columns: list[int], time: int | None, strict: bool = True
-    ) -> Iterator[Floats]:
-        """Some columns as numbers, a block of rows at a time. A cell without a number is NaN.
-
-        With `strict`, text in a cell gets a warning. An ambiguous number gets an error, and so do
-        many unreadable ones: they may be all the negative or all the large values.
-        """
-        width, plain = len(self._names), "," not in self._layout.marks
-        values, total = array("d"), 0
-        texts: dict[int, str] = {}
-        misspelt: Counter[int] = Counter()
-        for line, row in self._rows():
-            if len(row) < width:
-                row += [""] * (width - len(row))
-            elif len(row) > width and any(cell.strip() for cell in row[width:]):
-                self.skipped["more cells than the header"] += 1
-                continue
-            for column in columns:
-                cell = row[column]
-                try:
-                    values.append(float(cell) if plain else self._number(cell, column == time))
-                    continue
-                except ValueError:
-                    pass
-                try:
-                    values.append(self._number(cell, column == time))
-                except ValueError as error:
-                    if strict and isinstance(error, InputError):
-                        raise InputError(f"line {line}: {error}") from None
-                    texts.setdefault(column, f"{cell.strip()[:30]!r} on line {line}")
-                    misspelt[column] += column != time and any(map(str.isdigit, cell))
-                    values.append(math.nan)
-            if len(values) >= BLOCK_ROWS * len(columns):
-                total += BLOCK_ROWS
-                self.check_size("the table", total)
-                yield np.array(values).reshape(-1, len(columns))
-                values = array("d")
-        if values:
-            yield np.array(values).reshape(-1, len(columns))
-        if strict:
-            total += len(values) // len(columns)
-            for column, where in texts.items():
-                if misspelt[column] > max(MOST_MISSPELT * total, 2):
-                    raise InputError(
-                        f"column {self._names[column]!r} has {misspelt[column]} cells that are "
-                        f"not plain numbers, first {where}; save it without units or other marks"
-                    )
-                self.warn(f"column {self._names[column]!r} has text, first {where}; skipped")
-
-    def _number(self, cell: str, is_time: bool) -> float:
-        if is_time and ":" in cell:
-            return cells.to_seconds(cell)
-        return cells.to_number(cell, self._layout.marks)
-
-    def _rows(self) -> Iterator[tuple[int, list[str]]]:
-        """The rows below the header that are not empty, with their numbers from 1."""
-        layout, size = self._layout, self.path.stat().st_size
-        with (
-            self.path.open("rb") as file,
-            io.TextIOWrapper(file, layout.encoding, errors="replace", newline="") as text,
-            progress_bar("reading", size, "B", self.progress) as bar,
-        ):
-            rows = enumerate(split_rows(text, layout.delimiter), 1)
-            held: tuple[int, list[str]] | None = None
-            line = layout.skip
-            try:
-                for line, row in islice(rows, layout.skip, None):
-                    if line % BLOCK_ROWS == 0:
-                        bar.update(file.tell() - bar.n)
-                    if "".join(row).strip(" \t\x1a"):
-                        if held:
-                            yield held
-                        held = line, row
-            except csv.Error:
-                raise InputError(
-                    f"line {line + 1} opens a quote that never closes; fix it"
-                ) from None
-            if held and sum(cell.count("\n") for cell in held[1]) > 10:
-                raise InputError(f"line {held[0]} opens a quote that never closes; fix it")
-            if held and len(held[1]) < len(self._names) and cells.is_number(held[1][0]):
-                self.skipped["incomplete last row"] += 1
-                self.warn(f"the file is truncated in line {held[0]}; the rows before it were read")
-            elif held:
-                yield held
-
-
-def _split_unit(time: str) -> tuple[str, str]:
-    """Split `column:ms` into the column and its unit."""
-    column, colon, unit = time.rpartition(":")
-    return (column, unit.casefold()) if colon and unit.casefold() in TIME_UNITS else (time, "")
+    def _has_its_kin(self, role: str, picks: dict[str, Pick]) -> bool:
+        """Whether the table has the angle or the surface of this rate's axis, or p, q and r."""
+        axis = next(axis for axis in AXES.values() if axis.rate == role)
+        stems = {column.endings[-1].stem for column in self._columns.all}
+        return axis.name in picks or axis.surface in picks or {"p", "q", "r"} <= stems

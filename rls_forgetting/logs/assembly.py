@@ -1,0 +1,222 @@
+"""Put a log's signals on the rows of one axis."""
+
+import math
+import shlex
+from dataclasses import replace
+
+import numpy as np
+
+from rls_forgetting.aircraft.axes import Axis
+from rls_forgetting.errors import InputError
+from rls_forgetting.logs import align, attitude, flags, plausibility
+from rls_forgetting.logs.choosing import wanted
+from rls_forgetting.logs.cleaning import cleaned, tidied
+from rls_forgetting.logs.further import further_signals, rate_of, servo_pulses
+from rls_forgetting.logs.outputs import better_source
+from rls_forgetting.logs.rows import Flight
+from rls_forgetting.logs.selection import Selection
+from rls_forgetting.logs.source import (
+    HOVERING,
+    MAX_SPAN,
+    ON_GROUND,
+    SECOND,
+    Channels,
+    Floats,
+    Log,
+    Series,
+    Stamps,
+    option,
+    spoken,
+)
+from rls_forgetting.logs.stamps import longest_step, usual_step
+from rls_forgetting.logs.units import in_si_units
+
+LONGEST_USUAL_STEP = SECOND // 2
+STEEPEST_FLIGHT = math.radians(50)
+"""A tailsitter whose nose is higher than this hangs on its propellers."""
+
+
+def assemble(log: Log, channels: Channels, axis: Axis, selection: Selection) -> Flight:
+    """The flight of one axis. Only its own three signals can cost a row or raise InputError."""
+    if axis.name in channels.lacking:
+        raise InputError(channels.lacking[axis.name])
+    signals = _signals(log, channels, axis, selection)
+    rate, is_measured = _rate(log, signals, axis, selection)
+    pose, surface = signals.get(axis.name), signals[axis.surface]
+
+    # The rate is the signal that gets differenced, so its samples are the rows.
+    inside = _window(rate.stamps, channels, selection)
+    stamps, rates = rate.stamps[inside], rate.values[inside]
+    stamps = rate.stamps if len(stamps) == len(rate.stamps) else stamps
+    angle, has_angle = np.zeros(len(stamps)), np.ones(len(stamps), dtype=bool)
+    was_wrapped = False
+    if pose:
+        smooth = pose.values if surface.timing == "applied" else attitude.unwrapped(pose.values)
+        was_wrapped = smooth is not pose.values
+        angle, known = align.interpolated(replace(pose, values=smooth), stamps)
+        has_angle = known if axis.holds_angle else has_angle
+    command, has_command = align.on_rows(surface, stamps, is_surface=True)
+    log.skipped[f"no {axis.name} at that time"] += int(np.sum(~has_angle))
+    log.skipped[f"no {axis.surface} at that time"] += int(np.sum(has_angle & ~has_command))
+    known = has_angle & has_command
+    if known.sum() < 2:
+        spans = ", ".join(
+            f"{spoken(role)} {(s.stamps[0] - channels.origin) / SECOND:.6g} to "
+            f"{(s.stamps[-1] - channels.origin) / SECOND:.6g} s"
+            for role, s in ((axis.name, pose), (axis.rate, rate), (axis.surface, surface))
+            if s
+        )
+        raise InputError(f"the signals do not overlap in time ({spans}); choose others")
+    if not known.all():
+        stamps, angle, rates, command = stamps[known], angle[known], rates[known], command[known]
+    if axis.name == "roll" and was_wrapped and attitude.rolls_right_round(angle):
+        angle = attitude.wrapped(angle)
+        log.warn("the aircraft rolls right round, so roll is kept within ±π")
+
+    own = {axis.name: angle} if pose else {}
+    own |= {axis.rate: rates, axis.surface: command}
+    more, names = further_signals(log, signals, axis, stamps, selection)
+    sources = {"time": channels.clock, axis.name: pose.name if pose else "none"}
+    sources |= {axis.rate.removeprefix("roll_"): rate.name, axis.surface: surface.name}
+    sources |= {role: names[role] for role in ("airspeed", *axis.cross) if role in names}
+    acceleration = (
+        _acceleration(log, channels.acceleration, stamps) if axis.name == "roll" else None
+    )
+    if channels.acceleration and acceleration is not None:
+        sources["acceleration"] = channels.acceleration.name
+    flight = Flight(
+        *(stamps, angle, rates, command, acceleration, sources),
+        warnings=log.warnings,
+        origin=channels.origin,
+        topics=channels.topics,
+        more=more | own,
+        vehicle=channels.vehicle,
+        pulses=servo_pulses(channels.pulses, stamps),
+        axis=axis.name,
+    )
+    _mark_flags(flight, channels)
+    doubts = [_check_output(log, flight, channels, axis)]
+    if is_measured:
+        log.warnings += filter(None, [plausibility.clipping(rates)])
+        doubts.append(plausibility.mismatch(stamps, angle, rates, axis.name))
+    log.warnings += filter(None, doubts)
+    _warn(log, flight, axis, surface)
+    return replace(flight, skipped=dict(+log.skipped), doubt=next(filter(None, doubts), ""))
+
+
+def _signals(log: Log, channels: Channels, axis: Axis, selection: Selection) -> dict[str, Series]:
+    """Every signal that has good samples, tidy and in SI units."""
+    given = channels.signals
+    needs_angle = axis.holds_angle or axis.rate not in given
+    roles = [*([axis.name] if needs_angle else []), axis.rate, axis.surface]
+    if absent := [role for role in roles if role not in given and role != axis.rate]:
+        raise InputError(f"the {absent[0]} cannot be read; choose another {option(absent[0])}")
+    signals = cleaned(log, {role: given[role] for role in roles if role in given})
+    for role in given:
+        if role not in signals and (tidy := tidied(given[role])):
+            signals[role] = tidy
+    # An output that was found is scaled already, so an offset meant for its pulses replaces that.
+    if "aileron" in channels.outputs and selection.aileron_offset > 700 and not selection.aileron:
+        pulses = tidied(channels.pulses[channels.outputs["aileron"][0]])
+        signals |= {"aileron": pulses} if pulses else {}
+    return in_si_units(log, signals, axis, selection)
+
+
+def _rate(
+    log: Log, signals: dict[str, Series], axis: Axis, selection: Selection
+) -> tuple[Series, bool]:
+    """The axis's rate, and whether it is measured and not derived from the attitude."""
+    pose, rate = signals.get(axis.name), signals.get(axis.rate)
+    is_trusted = wanted(selection, axis.rate) or signals[axis.surface].timing == "applied"
+    if rate and (is_trusted or not pose or rate.values.any() or np.ptp(pose.values) == 0):
+        return rate, True
+    if rate:
+        log.warn(f"{rate.name} is always zero, so the rate is derived from the attitude")
+    rate = rate_of(signals, axis)
+    lost = len(signals[axis.name].stamps) - len(rate.stamps)
+    log.skipped["no neighbour to derive the rate from"] += lost
+    return rate, False
+
+
+def _window(stamps: Stamps, channels: Channels, selection: Selection) -> slice:
+    """Select --start to --end, and refuse what is too short, too long or too slow."""
+    if len(stamps) < 2:
+        raise InputError("fewer than two usable samples with different stamps; check --time")
+    times = (stamps - channels.origin) / SECOND
+    start = -math.inf if selection.start is None else selection.start
+    end = math.inf if selection.end is None else selection.end
+    inside = slice(np.searchsorted(times, start), np.searchsorted(times, end, side="right"))
+    if len(times[inside]) < 2:
+        raise InputError(
+            f"no samples between --start and --end; choose within {times[0]:.6g} to "
+            f"{times[-1]:.6g} s, counted from the log's start"
+        )
+    if (step := usual_step(stamps[inside])) > LONGEST_USUAL_STEP:
+        unit = "ms" if step <= 250 * SECOND else "us" if step <= 250_000 * SECOND else "ns"
+        column = f"{channels.clock}:{unit}"
+        raise InputError(
+            f"samples are {step / SECOND:.4g} s apart and the limit is "
+            f"{LONGEST_USUAL_STEP / SECOND:g} s; choose a faster signal, or if a table's times are "
+            f"not seconds, give COLUMN:{unit}, as in --time {shlex.quote(column)}"
+        )
+    if (span := np.ptp(times[inside])) > MAX_SPAN / SECOND:
+        raise InputError(
+            f"the stamps span {span / 86400:,.0f} days and the limit is "
+            f"{MAX_SPAN // SECOND // 86400}; check --time, or pick a flight with --start and --end"
+        )
+    return inside
+
+
+def _acceleration(log: Log, series: Series | None, stamps: Stamps) -> Floats | None:
+    """The measured acceleration at the rows' stamps, if every row has one."""
+    if series is None or (tidy := tidied(series)) is None:
+        return None
+    found = np.minimum(np.searchsorted(tidy.stamps, stamps), len(tidy.stamps) - 1)
+    if np.array_equal(tidy.stamps[found], stamps):
+        return tidy.values[found]
+    log.warn(f"{series.name} is missing from some samples, so it is not used")
+    return None
+
+
+def _mark_flags(flight: Flight, channels: Channels) -> None:
+    """Fill `not_flying`, and `airborne` from it."""
+    masks, more = flight.not_flying, flight.more
+    masks |= flags.not_flying(channels.flags, flight.stamps)
+    if "airborne" in more:
+        masks[ON_GROUND] = masks.get(ON_GROUND, False) | (more["airborne"] < 0.5)
+    if flight.vehicle == "tailsitter" and "pitch" in more:
+        masks[HOVERING] = masks.get(HOVERING, False) | (more["pitch"] > STEEPEST_FLIGHT)
+    if masks:
+        more["airborne"] = flags.flying(masks, len(flight)).astype(np.float64)
+
+
+def _check_output(log: Log, flight: Flight, channels: Channels, axis: Axis) -> str:
+    """Hold a surface that is one servo output against the flight. A wrong guess is an error."""
+    if axis.surface not in channels.outputs or flight.vehicle == "multicopter":
+        return ""
+    number, is_guess = channels.outputs[axis.surface]
+    names = {number: series.name for number, series in channels.pulses.items()}
+    rows = flags.flying(flight.not_flying, len(flight))
+    better = better_source(axis, number, flight.stamps, flight.rate, flight.pulses, names, rows)
+    if is_guess and better:
+        raise InputError(f"the log does not say which output is the {axis.surface}, and {better}")
+    if is_guess:
+        log.warn(
+            f"the log does not say which output is the {axis.surface} or how far it travels, so "
+            f"it is taken to be {flight.sources[axis.surface]}, as is usual"
+        )
+    return better
+
+
+def _warn(log: Log, flight: Flight, axis: Axis, surface: Series) -> None:
+    if pulses := plausibility.aileron_warnings(flight.aileron):
+        scaled = shlex.quote(f"({surface.name} - 1500)/500")
+        fix = (
+            f"the {axis.surface} looks like a pulse width in µs; for ±1 give {option(axis.surface)}"
+        )
+        log.warnings += pulses if axis.name == "roll" else [f"{fix} {scaled}"]
+    if ON_GROUND in flight.not_flying:
+        log.warnings += flags.ground_warnings(flight.not_flying, flight.times)
+    steps = np.diff(flight.stamps)
+    if len(gaps := steps[steps > longest_step(flight.stamps)]):
+        log.warn(f"gaps in the data: {len(gaps)}, the longest {gaps.max() / SECOND:.3g} s")

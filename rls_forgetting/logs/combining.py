@@ -1,0 +1,79 @@
+"""From channels to signals: sums are added up, and a quaternion becomes three angles."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rls_forgetting.aircraft.mix import Mix
+from rls_forgetting.logs import align, attitude
+from rls_forgetting.logs.cleaning import tidied
+from rls_forgetting.logs.picks import ANGLES, Pick
+from rls_forgetting.logs.plausibility import turn_ratio
+from rls_forgetting.logs.source import Floats, Log, Series
+
+
+def combined(log: Log, picks: dict[str, Pick], channels: dict[str, Series]) -> dict[str, Series]:
+    """The signal of each role whose channels could be read."""
+    picks = {role: p for role, p in picks.items() if all(name in channels for name in p.channels)}
+    signals, attitudes = dict[str, Series](), dict[str, list[Floats]]()
+    # Quaternions come last, because the rate may be needed to tell their order.
+    for role, pick in sorted(picks.items(), key=lambda item: item[1].is_quaternion):
+        first = channels[pick.channels[0]]
+        if not pick.is_quaternion:
+            values = _sum(pick.parts[0], first, channels)
+        else:
+            if pick.label not in attitudes:
+                parts = [_sum(part, first, channels) for part in pick.parts]
+                attitudes[pick.label] = attitude.euler_angles(*parts)
+                if pick.unordered:
+                    w_last = attitude.euler_angles(parts[3], *parts[:3])
+                    if _fits_better(w_last, attitudes[pick.label], first, signals.get("roll_rate")):
+                        log.warn(f"{pick.label} is read as x, y, z, w, which fits the flight best")
+                        attitudes[pick.label] = w_last
+            values = attitudes[pick.label][ANGLES.index(role)]
+        signals[role] = replace(first, name=pick.label, values=values, unit=pick.unit, order=None)
+    return signals
+
+
+def without_silence(pulses: Series) -> Series:
+    """A servo output with NaN where it sends no pulse, which is logged as 0 or 65535."""
+    silent = (pulses.values == 0) | (pulses.values == 65535)
+    if not silent.any() or not np.any(pulses.values[~silent] > 700):
+        return pulses
+    return replace(pulses, values=np.where(silent, np.nan, pulses.values))
+
+
+def _sum(mix: Mix, first: Series, channels: dict[str, Series]) -> Floats:
+    """A mix at the stamps of `first`."""
+
+    def read(name: str) -> Floats:
+        series = channels[name]
+        if series.stamps is first.stamps and (
+            name == first.name or np.isfinite(series.values).mean() > 0.5
+        ):
+            return series.values
+        if (tidy := tidied(series)) is None:
+            return np.full(len(first.stamps), np.nan)
+        values, known = align.interpolated(tidy, first.stamps)
+        return np.where(known, values, np.nan)
+
+    with np.errstate(all="ignore"):
+        total: Floats = read(mix.channels[0]) if mix.is_plain else mix.value(read)
+    return total
+
+
+def _fits_better(
+    these: list[Floats], those: list[Floats], like: Series, rate: Series | None
+) -> bool:
+    """Whether one reading of a quaternion follows the rate better, or else is more upright."""
+    rate = rate and tidied(rate)
+    follows, upright = [], []
+    for roll, pitch, _ in (these, those):
+        if (angle := tidied(replace(like, values=roll))) is None:
+            return False
+        angle = replace(angle, values=attitude.unwrapped(angle.values))
+        follows.append(turn_ratio(angle, rate)[1] if rate else 0.0)
+        upright.append(np.nanmean(np.cos(roll) * np.cos(pitch)))
+    if abs(follows[0] - follows[1]) > 0.2:
+        return follows[0] > follows[1]
+    return bool(upright[0] > upright[1] + 0.05)

@@ -1,0 +1,14 @@
+"""What each autopilot calls its signals, whichever kind of file they arrive in."""
+
+from rls_forgetting.logs.dialects import ardupilot, blackbox, mavlink, mavros, px4
+from rls_forgetting.logs.dialects.known import Catalogue, Known
+
+DIALECTS = (px4.add, ardupilot.add, mavlink.add, mavros.add, blackbox.add)
+
+
+def recognise(log: Catalogue) -> Known:
+    """Gather what every dialect knows of a log's channels."""
+    known = Known(log)
+    for add in DIALECTS:
+        add(known)
+    return known

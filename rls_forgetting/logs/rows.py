@@ -1,0 +1,48 @@
+"""What every log is read into."""
+
+from dataclasses import dataclass, field
+
+from rls_forgetting.logs.source import SECOND, Floats, Mask, Stamps
+
+
+@dataclass(frozen=True, eq=False)
+class Flight:
+    """Rows that mean what the `state` topic means, in radians and seconds.
+
+    `stamps` are nanoseconds on the log's clock and strictly increase; gaps are left as gaps.
+    `aileron[k]` is the aileron applied since row k − 1. `origin` is the stamp of the log's start.
+    `sources` names the signal of each role, and `skipped` counts samples by why they were dropped.
+    For a bag, `topics` has each role's topic, message type and field.
+    """
+
+    stamps: Stamps
+    roll: Floats
+    rate: Floats
+    aileron: Floats
+    acceleration: Floats | None = None
+    sources: dict[str, str] = field(default_factory=dict)
+    skipped: dict[str, int] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    origin: int = 0
+    topics: dict[str, tuple[str, str, str]] = field(default_factory=dict)
+    more: dict[str, Floats] = field(default_factory=dict)
+    """The aircraft's signals by name: those of `State.more`, and roll, roll_rate and aileron. One
+    that the log lacks is absent, and one that is unknown on some rows is NaN there."""
+    not_flying: dict[str, Mask] = field(default_factory=dict)
+    """The rows that the log's flags mark as "disarmed", "on the ground" or "hovering"."""
+    vehicle: str = ""
+    """One of "plane", "multicopter", "vtol" or "tailsitter", where the log says."""
+    pulses: dict[int, Floats] = field(default_factory=dict)
+    """Servo pulses in µs, by channel number from 1."""
+    axis: str = "roll"
+    """The axis whose angle, body rate and surface are in `roll`, `rate` and `aileron`."""
+    doubt: str = ""
+    """Why no fit to these signals should be trusted, if reading them showed a reason."""
+
+    def __len__(self) -> int:
+        return len(self.stamps)
+
+    @property
+    def times(self) -> Floats:
+        """Seconds from the log's start, as `Selection.start` and `Selection.end` count them."""
+        return (self.stamps - self.origin) / SECOND

@@ -1,0 +1,123 @@
+"""The columns of a log's tables under one set of names, and which of them fills a role."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from rls_forgetting.errors import InputError
+from rls_forgetting.logs.column_names import ANGLE_UNITS, SPEED_UNITS, ColumnName, columns_for
+from rls_forgetting.logs.picks import offered, words_of
+from rls_forgetting.logs.source import ambiguous, unknown
+from rls_forgetting.logs.tables.table import Table
+
+_WANTED = re.compile(
+    r"(?i)setpoint|target|desired|ref(erence)?(\b|_)|cmd|command|(\b|_)(sp|des)(\b|_)"
+)
+
+
+class Column(NamedTuple):
+    """A column, by its name in the log and its place in its table."""
+
+    name: str
+    table: Table
+    place: int
+    parsed: ColumnName
+    endings: list[ColumnName]
+    """Its name from each dot or slash on."""
+
+
+class Columns:
+    """Every column of some tables. A name that occurs twice is refused when it is needed."""
+
+    def __init__(self, tables: Sequence[Table]) -> None:
+        self.all = [
+            _column(f"{table.topic}.{name}" if table.topic else name, table, place)
+            for table in tables
+            for place, name in enumerate(table.names)
+        ]
+        self.by_name = {column.name: column for column in reversed(self.all)}
+        self.names = [column.name for column in self.all]
+        self._by_ending: dict[tuple[str, ...], list[str]] = {}
+        for name in self.names:
+            words = words_of(re.sub(r" *(\(.*\)|\[\D*\])$", "", name))
+            for start in range(max(len(words) - 1, 1)):
+                self._by_ending.setdefault(words[start:], []).append(name)
+
+    def documented(self, key: str) -> str | None:
+        """The one column that an exporter would name after an autopilot's `topic.field`."""
+        topic, _, field = key.rpartition(".")
+        for spelling in (key, f"{topic}[0].{field}"):
+            words = words_of(spelling)
+            found = self._by_ending.get(words, [])
+            found = [name for name in found if words_of(name) == words] or found
+            if len(found) == 1:
+                return found[0]
+        return None
+
+    def named(self, name: str, role: str) -> Column:
+        """The column that the user means by a name, in any spelling, or by a number from 1."""
+        asked = ColumnName.parse(name)
+        found = [column for column in self.all if column.name == name] or [
+            column
+            for column in self.all
+            if column.parsed.stem == asked.stem
+            and asked.unit in ("", column.parsed.unit)
+            and not re.match(r"[-−(]", name)
+        ]
+        if not found and (number := re.fullmatch(r"(?:#|column )?(\d+)", name)):
+            if not 1 <= int(number[1]) <= len(self.all):
+                raise InputError(f"no column {number[1]}; they count from 1 to {len(self.all)}")
+            return self.all[int(number[1]) - 1]
+        if not found:
+            raise unknown("column", name, offered(self.names))
+        return _only(role, found)
+
+    def found(self, role: str, exactly: bool, table: Table | None = None) -> Column | None:
+        """The column named `exactly` as a role; or else like it. One in `table` is preferred."""
+        found = [self.all[k] for k in columns_for(role, [c.parsed for c in self.all])]
+        if exactly:
+            found = [
+                c for c in found if c.parsed.stem == role.replace("roll_", "").replace("_", "")
+            ]
+        elif not found:
+            is_command = role in ("aileron", "elevator", "rudder")
+            found = [
+                column
+                for column in self.all
+                if columns_for(role, column.endings)
+                and (is_command or not _WANTED.search(column.name))
+            ]
+        if len(found) > 1 and table:
+            found = [column for column in found if column.table is table] or found
+        return _only(role, found) if found else None
+
+    def time_of(self, table: Table) -> Column | None:
+        """A table's time column. The first of several is taken if it leads the table."""
+        own = [column for column in self.all if column.table is table]
+        names = [ColumnName.parse(re.split(r"[./](?=\D)", name)[-1]) for name in table.names]
+        found = columns_for("time", [ColumnName.parse(name) for name in table.names])
+        found = found or [k for k, name in enumerate(names) if name.stem in ("t", "time")]
+        if len(found) > 1 and table.topic and found[0] == 0:
+            return own[0]
+        return _only("time", [own[k] for k in found]) if found else None
+
+    def unit(self, name: str) -> float | None:
+        """The factor for the unit that a column's name ends in."""
+        unit = self.by_name[name].parsed.unit
+        return ANGLE_UNITS.get(unit) or SPEED_UNITS.get(unit)
+
+
+def _column(name: str, table: Table, place: int) -> Column:
+    # A slash in a unit, as in "p (deg/s)", separates nothing; a lone number is a topic's `data`.
+    path = re.sub(r"[./]data$", "", name)
+    starts = [match.end() for match in re.finditer(r"[./](?![^(\[]*[)\]]$)", path)]
+    endings = [ColumnName.parse(path[start:]) for start in [0, *starts]]
+    return Column(name, table, place, ColumnName.parse(name), endings)
+
+
+def _only(role: str, found: list[Column]) -> Column:
+    if len({column.name for column in found}) > 1:
+        raise ambiguous(role, (column.name for column in found))
+    if len(found) > 1:
+        raise InputError(f"several columns are named {found[0].name!r}; rename one")
+    return found[0]

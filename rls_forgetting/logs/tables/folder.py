@@ -1,0 +1,46 @@
+"""A folder with a CSV file for each topic, as ulog2csv and `rostopic echo -p` write them."""
+
+import os
+import re
+
+from rls_forgetting.errors import InputError
+from rls_forgetting.logs.tables.log import TableLog
+from rls_forgetting.logs.tables.table import Table
+from rls_forgetting.logs.tables.text import TextTable
+
+# The start of a PX4 topic's name is not part of the log's, even if every file has it.
+_LEAD = re.compile(r"(?:^|(?<=_))(?:vehicle|actuator|sensor|mavros)_.*")
+
+
+class FolderLog(TableLog):
+    """Signals are `topic.column`, where the topic is what differs between the files' names."""
+
+    format = "folder of CSV files"
+
+    def tables(self) -> list[Table]:
+        files = [
+            f
+            for f in sorted(self.path.iterdir())
+            if f.suffix.lower() == ".csv" and f.name[0] != "."
+        ]
+        tables: dict[str, Table] = {}
+        unread = "it has none"
+        for file in files:
+            try:
+                tables[file.stem] = TextTable(file, self)
+            except InputError as error:  # A topic with no samples, or with only text.
+                unread = f"{file.name}: {error}"
+        if not tables:
+            raise InputError(f"no CSV file in the folder can be read; {unread}")
+        shared = os.path.commonprefix(list(tables))  # noqa: RUF071 (they are not paths)
+        shared = _LEAD.sub("", re.sub(r"[^\W_]*$", "", shared))
+        for stem, table in tables.items():
+            topic = stem.removeprefix(shared)
+            if table.names[0] == "timestamp" and (numbered := re.fullmatch(r"(.+)_(\d+)", topic)):
+                topic = numbered[1] + (f"[{numbered[2]}]" if int(numbered[2]) else "")
+                table.time_unit = 1_000 if "vehicle_" in " ".join(tables) else None
+            if any(re.match(r"field\b", name) for name in table.names):
+                table.names = [name.removeprefix("field.") for name in table.names]
+                table.time_unit = 1
+            table.topic = topic if len(tables) > 1 else ""
+        return list(tables.values())
