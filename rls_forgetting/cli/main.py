@@ -18,7 +18,8 @@ from rls_forgetting.process import use_one_blas_thread
 # Each is a module here with `add_arguments(parser)` and `run(args) -> int`.
 COMMANDS = {
     "simulate": "fly a scenario in one process, without ROS",
-    "loop": "fly a scenario through the three nodes over DDS, and record a bag",
+    "loop": "fly a scenario through the nodes over DDS, and record a bag",
+    "compare": "fly the control designs side by side on a scenario",
     "paper": "reproduce Shin and Lee's figures and claims",
     "inspect": "list the signals in a flight log",
     "identify": "find an aircraft's roll dynamics from a flight log",

@@ -13,9 +13,9 @@ from rls_forgetting.progress import progress_bar
 from rls_forgetting.simulation.run import Run, rms
 
 
-def add_scenario_options(parser: argparse.ArgumentParser, out: str) -> None:
+def add_scenario_options(parser: argparse.ArgumentParser, out: str, config: str = "case1") -> None:
     """Add --config, --set and --out."""
-    add_config_options(parser, "case1", "the scenario")
+    add_config_options(parser, config, "the scenario")
     parser.add_argument(
         "--out",
         type=Path,

@@ -26,7 +26,7 @@ class Actuator:
         self._waiting = deque([0.0] * int(steps))
         self._target = self._position = 0.0
         self._damage = settings.damage_share, settings.damage_trim, settings.damage_stuck
-        self.damaged = surface in settings.damage_surfaces and self._damage != (1.0, 0.0, False)
+        self.damaged = settings.damages(surface)
         """Whether the surface is damaged at some time in the run."""
         self.share, self.trim = 1.0, 0.0
 

@@ -3,8 +3,9 @@
 from collections.abc import Callable
 
 from rls_forgetting.aircraft.axes import Axis
-from rls_forgetting.aircraft.state import State
+from rls_forgetting.aircraft.state import SECOND, State
 from rls_forgetting.control.controller import Controller
+from rls_forgetting.control.loop import answer
 from rls_forgetting.errors import InputError
 from rls_forgetting.learning.learner import Learner
 from rls_forgetting.learning.saved_estimate import load_if_asked, save_if_asked
@@ -56,22 +57,22 @@ def fly(
     ]
     for axis, learner, _ in loops:
         load_if_asked(learner, config.estimator_of(axis))
-    logbook = Logbook({axis: learner.terms for axis, learner, _ in loops}, config.plant.lag)
+    logbook = Logbook(config, plant.model.reference_airspeed)
     commands = {axis.surface: 0.0 for axis in plant.axes}
     failure = ""
+    faults: dict[Axis, str] = {}
     while True:
         state = plant.state
         if on_state:
             on_state(state)
         for axis, learner, controller in loops:
-            learner.observe(state)
-            theta = learner.estimator.theta.tolist()
-            controller.take_estimate(state.stamp, learner.terms, theta)
             if guide:
                 guide(plant, axis, controller)
-            if (answer := controller.command(state)) is not None:
-                commands[axis.surface] = answer
-            command = commands[axis.surface]
+            if (command := answer(learner, controller, state)) is not None:
+                commands[axis.surface] = command
+            if controller.fault and axis not in faults:
+                faults[axis] = f"{controller.fault} (at t = {state.stamp / SECOND:.2f} s)"
+            command, theta = commands[axis.surface], learner.estimate().theta
             logbook.add(axis, state, command, controller.reference, theta, plant.truth(axis))
         if plant.finished:
             break
@@ -82,4 +83,4 @@ def fly(
             break
     for axis, learner, _ in loops:
         save_if_asked(learner, config.estimator_of(axis))
-    return logbook.run(failure, {})
+    return logbook.run(failure, faults)

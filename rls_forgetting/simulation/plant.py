@@ -118,6 +118,8 @@ class Plant:
             self._damage_time = math.inf
             for actuator in self._actuators:
                 actuator.suffer()
+        self.exact = {"roll": roll, "roll_rate": rate, **more}
+        """The signals of `state` without the sensors' noise."""
         acceleration = None
         if settings.measure_acceleration:
             acceleration = self.model.acceleration([each.felt for each in self._actuators])

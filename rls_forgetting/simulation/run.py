@@ -12,11 +12,15 @@ from rls_forgetting.aircraft.axes import ROLL, Axis
 from rls_forgetting.aircraft.state import SECOND, State
 from rls_forgetting.estimation.matrices import Array
 from rls_forgetting.files import write_atomically
+from rls_forgetting.parameters.config import Scenario
 from rls_forgetting.parameters.sections.controller import ControllerSettings
 from rls_forgetting.parameters.sections.plant import PlantSettings
 from rls_forgetting.parameters.spec import Settings
 
 SIGNALS = ("time", "roll", "rate", "aileron", "reference")
+# A coefficient grows with the square of airspeed, less one power for each rate in its term.
+_POWERS = dict.fromkeys(("rate", "roll_rate", "yaw_rate", "abs_roll_rate", "abs_rate_roll"), 1)
+_POWERS["abs_rate_rate"] = 0
 
 
 @dataclass(frozen=True)
@@ -100,6 +104,12 @@ class Run:
 
     def columns(self) -> dict[str, Array]:
         """Return the CSV file's columns: roll's, each further axis's, then the other signals."""
+        columns: dict[str, Array] = {}
+        for run in self.by_axis.values():
+            columns |= run._own_columns()
+        return columns | {name: self.more[name] for name in sorted(self.more.keys() - columns)}
+
+    def _own_columns(self) -> dict[str, Array]:
         axis = self.axis
         rate = "rate" if axis is ROLL else axis.rate
         columns = {"time": self.time, axis.name: self.roll, rate: self.rate}
@@ -107,9 +117,7 @@ class Run:
         for kind, table in (("theta", self.theta), ("true", self.true)):
             names = (axis.own(f"{kind}_{term}") for term in self.terms)
             columns |= zip(names, table.T, strict=True)
-        for run in self.further:
-            columns |= run.columns()
-        return columns | {name: self.more[name] for name in sorted(self.more.keys() - columns)}
+        return columns
 
     def write_csv(self, path: Path) -> None:
         """Write every number with the digits that read back to the same float."""
@@ -122,11 +130,19 @@ class Run:
 
 
 class Logbook:
-    """Gathers a run state by state, for `fly` and for a bag that is read back alike."""
+    """Gathers a run state by state, for `fly` and for a bag that is read back alike.
 
-    def __init__(self, terms: Mapping[Axis, Sequence[str]], lag: float) -> None:
-        self._terms, self._lag = terms, lag
-        self._rows: dict[str, list[list[float]]] = {axis.name: [] for axis in terms}
+    The plant's truth holds at `airspeed`. It is moved to an estimator's own reference airspeed.
+    """
+
+    def __init__(self, config: Scenario, airspeed: float) -> None:
+        self._config = config
+        self._rows: dict[str, list[list[float]]] = {axis.name: [] for axis in config.axes}
+        self._scales: dict[str, dict[str, float]] = {}
+        for axis in config.axes:
+            estimator = config.estimator_of(axis)
+            v = (estimator.reference_airspeed or airspeed) / airspeed if airspeed else 1.0
+            self._scales[axis.name] = {t: v ** _POWERS.get(t, 2) for t in estimator.terms}
         self._more: list[Mapping[str, float]] = []
 
     def add(
@@ -144,7 +160,7 @@ class Logbook:
             self._more.append(state.more)
         else:
             angle, rate = state.more[axis.name], state.more[axis.rate]
-        true = [truth.get(term, 0.0) for term in self._terms[axis]]
+        true = [scale * truth.get(term, 0.0) for term, scale in self._scales[axis.name].items()]
         row = [state.stamp / SECOND, angle, rate, command, reference, *theta, *true]
         self._rows[axis.name].append(row)
 
@@ -154,13 +170,13 @@ class Logbook:
         more = {name: np.array([each[name] for each in self._more]) for name in names}
         roll, *further = (
             replace(
-                Run.from_rows(tuple(terms), self._rows[axis.name], failure),
+                Run.from_rows(tuple(self._scales[axis.name]), self._rows[axis.name], failure),
                 axis=axis,
                 fault=faults.get(axis, ""),
-                lag=self._lag,
+                lag=self._config.plant.lag,
                 more=more,
             )
-            for axis, terms in self._terms.items()
+            for axis in self._config.axes
         )
         return replace(roll, further=tuple(further))
 

@@ -22,6 +22,7 @@ from rls_forgetting.nodes.runtime.runner import opened, spin
 from rls_forgetting.nodes.runtime.topics import Mailbox
 from rls_forgetting.parameters.config import Config, Scenario
 from rls_forgetting.process import STOP_SIGNALS, Stop
+from rls_forgetting.simulation.plant import Plant
 from rls_forgetting.simulation.run import Logbook, Run
 
 # Seconds without a new state after which the run is given up.
@@ -152,7 +153,7 @@ def _run_of(
     """Make a row of each state. In real time an answer may be missing; the one before stands."""
     messages = recording.read_back()
     terms = {axis: config.estimator_of(axis).terms for axis in config.axes}
-    logbook = Logbook(terms, config.plant.lag)
+    logbook = Logbook(config, Plant(config.plant).model.reference_airspeed)
     read = (read_state(_with_lists(message)) for _, message in sorted(messages["state"].items()))
     states = [state for state in read if state]
     for axis in config.axes:

@@ -108,6 +108,11 @@ class PlantSettings(Source):
         """The whole lag from a command to its surface, in seconds."""
         return self.servo_delay + self.servo_lag
 
+    def damages(self, surface: str) -> bool:
+        """Return whether this surface comes to harm at `damage.time`."""
+        harm = self.damage_share != 1.0 or self.damage_trim != 0.0 or self.damage_stuck
+        return harm and surface in self.damage_surfaces
+
     def airspeed_at(self, time: float, reference: float) -> float:
         """Return the airspeed that the scenario asks for at this time."""
         low, high = self.airspeed_low or reference, self.airspeed_high or reference
