@@ -22,6 +22,8 @@ __all__ = ["Controller", "Mode"]
 LONGEST_STEP = 0.25
 # Seconds: over which a takeover fades in, and the other pilot's trim and our own are averaged.
 TAKEOVER, THEIR_TRIM, OLD = 0.25, 1.0, 3.0
+# On the ground the wanted response waits within this many radians of the aircraft.
+GROUND_PULL = 0.03
 
 
 class Controller:
@@ -208,6 +210,8 @@ class Controller:
             )
             if mode is Mode.GROUND:  # also undo what was wound up before the ground showed
                 self._design.integral = self._old_integral
+                now.wanted.start(_clip(now.wanted.angle, state.angle, GROUND_PULL), 0.0)
+                now.wanted.advance(0.0, now.reference, settings.kp, settings.kd, lag)
             self._old_integral += (self._design.integral - self._old_integral) * dt / OLD
             wanted = self._design.command(now)
             if taking_over and self._command is not None and not mid_probe:

@@ -1,12 +1,12 @@
 """Follows the wanted response m: feed-forward from the estimate, feedback tuned to it and the lag.
 
-    w = 0.55/T        k = min(0.38/T, 0.36·(w − b))        L⁺ = ±√(L² + 4σ²)
+    w = 0.6/T        k = min(0.38/T, 0.36·(w − b))        L⁺ = ±√(L² + 4σ²)
     c = k·(m₋ − x)    e = ṁ₋ + c − p                        İ = 0.5·k·w·e/(L⁺·v²)
     command = (m̈ − b·v·ṁ − v²·others)/(L·v²) + (w·(e + lead) − b·v·c)/(L⁺·v²) + I
 
 x is the angle, p the body rate, T the lag, m₋ the response one lag ago, and v the airspeed over
 its reference. σ is the deviation of L, so the feedback is softer while L is in doubt.
-The lead, 0.2·T·s/(1 + 0.3·T·s) on ṁ₋ − p, wins back phase that the lag costs.
+The lead, 0.25·T·s/(1 + 0.3·T·s) on ṁ₋ − p, wins back phase that the lag costs.
 `others` is the estimate's further terms, such as those of wing rock, and any positive damping.
 """
 
@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from rls_forgetting.control.designs.design import Design, Moment
 
-LEAD, LEAD_FILTER = 0.2, 0.3
+LEAD, LEAD_FILTER = 0.25, 0.3
 # In 1/s: how fast the smoothed angle follows the measured one, and the drift what is left over.
 ANGLE_BANDWIDTH, DRIFT_BANDWIDTH = 12.0, 3.0
 
@@ -30,7 +30,7 @@ class Gains(NamedTuple):
 
 def gains(damping: float, lag: float) -> Gains:
     """Return the feedback's gains for this damping, which is at most 0, and this lag."""
-    w = 0.55 / lag
+    w = 0.6 / lag
     k = min(0.38 / lag, 0.36 * (w - damping))
     return Gains(w, k, 0.5 * k * w)
 
