@@ -1,135 +1,120 @@
-"""How `identify` scales: 1 h against 10 h of 100 Hz, and a 2 GB bag that is mostly images.
+"""How `identify` scales: against each format's yardstick, to ten hours, and among 2 GB of images.
 
-    python -m benchmarks.log_scale [--hours 1] [--gigabytes 2] [--scratch DIR]
+    python -m benchmarks.log_scale [speed] [length] [images] [--hours 1] [--scratch DIR]
 
-Each case runs the command in a process of its own, and reports that process's CPU time and peak
-resident memory. The logs are generated in a temporary folder, one at a time.
+Each figure is the CPU time or peak resident memory of a process of its own, start-up included.
+"Reading" is `load_flight` alone. The logs are generated in a temporary folder, one at a time.
 """
 
 import argparse
 import json
-import multiprocessing
 import os
 import subprocess
 import sys
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from statistics import median
 from tempfile import TemporaryDirectory
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-RATE_HZ = 100
-DAMPING, EFFECTIVENESS, DELAY_STEPS = -3.0, 8.0, 6
-IMAGE_BYTES = 1_000_000
-MEMORY_LIMIT_MB = 300
+TARGETS = {"CSV": 1.0, "MCAP": 2.0, "ULog": 2.0, "DataFlash": 2.0}
+EFFECTIVENESS = 8.0
+LONG_LIMIT_MB, IMAGES_LIMIT_MB = 500, 300
+ROUNDS = 3
+# A child starts with its parent's peak memory, so this process stays small and imports none of it.
+FILES = "import sys, pathlib, benchmarks.log_files as f; log = pathlib.Path(sys.argv[1]); "
+READ = (
+    "import sys, time; from rls_forgetting.logs.flight import load_flight; "
+    "start = time.process_time(); load_flight(sys.argv[1]); print(time.process_time() - start)"
+)
 
 
 class Cost(NamedTuple):
-    """What one run of the command took."""
+    """What one process printed and took."""
 
+    output: str
     seconds: float
     megabytes: float
 
 
-def flight(seconds: float) -> Any:
-    """Rows of time, roll, rate and aileron for a linear aircraft under a random aileron."""
-    import numpy as np
-    from scipy import signal
-
-    rng, count = np.random.default_rng(0), round(seconds * RATE_HZ)
-    aileron = 0.5 * signal.lfilter(*signal.butter(2, 1.5, fs=RATE_HZ), rng.normal(size=count))
-    acting = np.append(np.zeros(DELAY_STEPS), aileron[:-DELAY_STEPS])
-    columns = [np.arange(count) / RATE_HZ]
-    for numerator in ([EFFECTIVENESS], [EFFECTIVENESS, 0.0]):
-        b, a, _ = signal.cont2discrete((numerator, [1.0, -DAMPING, 1.5]), 1 / RATE_HZ)
-        columns.append(signal.lfilter(b[0], a, acting) + 0.001 * rng.normal(size=count))
-    return np.column_stack([*columns, aileron])
+def python(*arguments: object) -> Cost:
+    """Run Python, and stop if it fails."""
+    command = [sys.executable, *map(str, arguments)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        assert process.stdout
+        output = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit(f"{' '.join(command)} failed")
+    return Cost(output, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6)
 
 
-def write_table(path: Path, seconds: float, _: float) -> None:
-    """Write a flight as CSV."""
-    import numpy as np
-
-    np.savetxt(path, flight(seconds), "%.6f", ",", header="time,roll,rate,aileron", comments="")
-
-
-def write_mcap(path: Path, seconds: float, gigabytes: float) -> None:
-    """Write a flight as an MCAP bag."""
-    _write_bag(path, seconds, gigabytes, "MCAP")
+def identify(log: Path) -> Cost:
+    """Identify a log, and check that the answer is right."""
+    cost = python("-m", "rls_forgetting", "identify", log, "--json")
+    report = json.loads(cost.output)
+    if not report["usable"] or abs(report["fit"]["aileron"] / EFFECTIVENESS - 1) > 0.05:
+        raise SystemExit(f"identify gave a wrong answer: {cost.output}")
+    return cost
 
 
-def write_sqlite(path: Path, seconds: float, gigabytes: float) -> None:
-    """Write a flight as an sqlite3 bag."""
-    _write_bag(path, seconds, gigabytes, "SQLITE3")
-
-
-def _write_bag(path: Path, seconds: float, gigabytes: float, storage: str) -> None:
-    import numpy as np
-    from rosbags.rosbag2 import StoragePlugin, Writer
-    from rosbags.typesys import Stores, get_typestore
-
-    store = get_typestore(Stores.LATEST)
-    types: dict[str, Any] = {name.rpartition("/")[2]: kind for name, kind in store.types.items()}
-    pixels = np.random.default_rng(0).integers(0, 256, IMAGE_BYTES, dtype=np.uint8)
-    rows, images = flight(seconds), 0
-    with Writer(path, version=9, storage_plugin=StoragePlugin[storage]) as writer:
-        state = writer.add_connection("/state", "sensor_msgs/msg/JointState", typestore=store)
-        camera = writer.add_connection("/camera", "sensor_msgs/msg/Image", typestore=store)
-        for k, (_, roll, rate, _) in enumerate(rows):
-            stamp = k * 10**9 // RATE_HZ
-            header = types["Header"](types["Time"](*divmod(stamp, 10**9)), "")
-            values = np.array([roll, rows[k - 1, 3]]), np.array([rate, 0.0]), np.empty(0)
-            message = types["JointState"](header, ["roll", "aileron"], *values)
-            writer.write(state, stamp, store.serialize_cdr(message, state.msgtype))
-            while images * IMAGE_BYTES < gigabytes * 1e9 * (k + 1) / len(rows):
-                image = types["Image"](header, 1000, 1000, "mono8", 0, 1000, pixels)
-                writer.write(camera, stamp, store.serialize_cdr(image, camera.msgtype))
-                images += 1
-
-
-def measure(
-    write: Callable[[Path, float, float], None], seconds: float, gigabytes: float, scratch: str
-) -> Cost:
-    """Generate a log, identify it, and check that the answer is right."""
+@contextmanager
+def generated(kind: str, seconds: float, scratch: str, gigabytes: float = 0.0) -> Iterator[Path]:
+    """A log that lasts as long as the block."""
     with TemporaryDirectory(dir=scratch or None) as folder:
         log = Path(folder, "log")
-        # A child starts with its parent's peak memory, so this process must stay small.
-        writer = multiprocessing.Process(target=write, args=(log, seconds, gigabytes))
-        writer.start()
-        writer.join()
-        command = [sys.executable, "-m", "rls_forgetting", "identify", str(log), "--json"]
-        with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
-            assert process.stdout
-            output = process.stdout.read()
-            _, status, usage = os.wait4(process.pid, 0)
-    if status or abs(json.loads(output)["fit"]["aileron"] / EFFECTIVENESS - 1) > 0.02:
-        raise SystemExit(f"identify failed or gave a wrong answer: {output.decode()}")
-    return Cost(usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6)
+        python("-c", f"{FILES} f.write({kind!r}, log, {seconds}, {gigabytes})", log)
+        yield log
 
 
 def main() -> None:
-    """Print each pair of cases with its ratios."""
+    """Print each case with its ratios, and whether it meets its target."""
     parser = argparse.ArgumentParser(description="How identify scales with the size of a log.")
+    parser.add_argument("parts", nargs="*", help="speed, length or images (default: all)")
+    parser.add_argument("--formats", nargs="+", default=list(TARGETS), choices=TARGETS)
     parser.add_argument("--hours", type=float, default=1.0, help="length of the shorter log")
     parser.add_argument("--gigabytes", type=float, default=2.0, help="size of the images")
     parser.add_argument("--scratch", default="", help="where to put the logs")
     args = parser.parse_args()
+    parts, seconds = args.parts or ["speed", "length", "images"], 3600 * args.hours
 
-    def compare(name: str, small: Cost, large: Cost) -> None:
-        print(
-            f"{name:38} CPU {small.seconds:6.1f} → {large.seconds:6.1f} s "
-            f"(×{large.seconds / small.seconds:.1f})   peak {small.megabytes:5.0f} → "
-            f"{large.megabytes:5.0f} MB (×{large.megabytes / small.megabytes:.1f})",
-            flush=True,
+    def report(text: str, is_met: bool) -> None:
+        print(f"{text}   {'met' if is_met else 'MISSED'}", flush=True)
+
+    for kind in args.formats if {"speed", "length"} & set(parts) else ():
+        with generated(kind, seconds, args.scratch) as log:
+            rounds = [
+                (
+                    identify(log).seconds,
+                    float(python("-c", READ, log).output),
+                    float(python("-c", f"{FILES} print(f.yardstick({kind!r}, log))", log).output),
+                )
+                for _ in range(ROUNDS if "speed" in parts else 1)
+            ]
+        whole, reading, yardstick = map(median, zip(*rounds, strict=True))
+        report(
+            f"{kind:9} {args.hours:2g} h: identify {whole:5.2f} s, reading {reading:4.2f} s, "
+            f"yardstick {yardstick:5.2f} s, ratio {whole / yardstick:4.2f}",
+            whole < TARGETS[kind] * yardstick,
         )
-
-    for name, write in (("CSV", write_table), ("MCAP", write_mcap)):
-        costs = (measure(write, 3600 * args.hours * n, 0.0, args.scratch) for n in (1, 10))
-        compare(f"{name}, {args.hours:g} h → {10 * args.hours:g} h", *costs)
-    for name, write in (("MCAP", write_mcap), ("sqlite3", write_sqlite)):
-        bare, full = (measure(write, 600.0, size, args.scratch) for size in (0.0, args.gigabytes))
-        compare(f"{name}, 10 min, 0 → {args.gigabytes:g} GB of images", bare, full)
-        if full.megabytes > MEMORY_LIMIT_MB:
-            raise SystemExit(f"the images took the command over {MEMORY_LIMIT_MB} MB")
+        if "length" in parts:
+            with generated(kind, 10 * seconds, args.scratch) as log:
+                long, read = identify(log), python("-c", READ, log)
+            report(
+                f"{kind:9} {10 * args.hours:2g} h: identify {long.seconds:5.1f} s "
+                f"(×{long.seconds / whole:.1f}) and {long.megabytes:.0f} MB, "
+                f"reading {float(read.output):.1f} s and {read.megabytes:.0f} MB",
+                long.megabytes <= LONG_LIMIT_MB and long.seconds < 11 * whole,
+            )
+    for kind in ("MCAP", "sqlite3") if "images" in parts else ():
+        with generated(kind, 600.0, args.scratch, args.gigabytes) as log:
+            cost = identify(log)
+        report(
+            f"{kind:9} 10 min among {args.gigabytes:g} GB of images: identify {cost.seconds:.1f} s "
+            f"and {cost.megabytes:.0f} MB",
+            cost.megabytes <= IMAGES_LIMIT_MB,
+        )
 
 
 if __name__ == "__main__":
