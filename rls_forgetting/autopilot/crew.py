@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 from rls_forgetting.aircraft.axes import PITCH, ROLL, Axis
 from rls_forgetting.aircraft.state import usable
+from rls_forgetting.errors import InputError
+from rls_forgetting.parameters.config import Scenario
 
 FLOWN = (ROLL, PITCH)
 # An estimator may pause this many seconds longer than a controller: it fits the probe.
@@ -76,3 +78,18 @@ class Crew:
         for axis, member in self.members.items():
             if member.status not in ("", "standby") and not member.faulty:
                 yield f"{axis.own('controller')} is {member.status}, not standing by"
+
+
+def check_crew(config: Scenario, name: str) -> None:
+    """Refuse a config whose controllers were not set up to fly an autopilot's aircraft."""
+    if tuple(config.axes) != FLOWN:
+        raise InputError(
+            f"{name}: an autopilot's aircraft is flown in roll and pitch, so the config needs "
+            "`pitch_controller`, and no section for yaw; start from the shipped `arduplane`"
+        )
+    for axis in FLOWN:
+        settings, node = config.controller_of(axis), axis.own("controller")
+        if settings.aileron_limit > 1:
+            raise InputError(f"{name}: {node}.aileron_limit: must be at most 1, the full stick")
+        if settings.lockstep:
+            raise InputError(f"{name}: {node}.lockstep: must be false; an aircraft does not wait")

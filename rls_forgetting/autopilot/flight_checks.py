@@ -26,6 +26,7 @@ LOOK_AHEAD = 0.2
 # ArduPilot's thresholds, in µs: of a switch, and between the six places of the mode switch.
 SWITCH_LOW, SWITCH_HIGH = 1200, 1800
 MODE_STEPS = (1231, 1361, 1491, 1621, 1750)
+RECEIVER = mavlink.MAV_SYS_STATUS_SENSOR_RC_RECEIVER
 # Per cent of throttle that counts as idle.
 IDLE = 10.0
 
@@ -55,10 +56,15 @@ def aircraft_problems(heard: Telemetry) -> Iterator[str]:
         yield "the aircraft is not airborne"
     elif heard.value("EXTENDED_SYS_STATE", "landed_state") != mavlink.MAV_LANDED_STATE_IN_AIR:
         yield "the aircraft is taking off or landing"
+    yield from failsafe_problems(heard)
+
+
+def failsafe_problems(heard: Telemetry) -> Iterator[str]:
+    """Yield the signs of a failsafe that has begun, or is about to."""
     if heard.value("HEARTBEAT", "system_status") >= mavlink.MAV_STATE_CRITICAL:
         yield "the autopilot is in a failsafe"
-    healthy = heard.newest["SYS_STATUS"].onboard_control_sensors_health
-    if not healthy & mavlink.MAV_SYS_STATUS_SENSOR_RC_RECEIVER:
+    status = heard.newest.get("SYS_STATUS")
+    if status and not status.onboard_control_sensors_health & RECEIVER:
         yield "the pilot's receiver has no signal"
 
 

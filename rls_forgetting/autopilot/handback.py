@@ -2,7 +2,7 @@
 
 import math
 
-from rls_forgetting.autopilot.flight_checks import mode_switch_places
+from rls_forgetting.autopilot.flight_checks import failsafe_problems, mode_switch_places
 from rls_forgetting.autopilot.modes import MANUAL, mode_name
 from rls_forgetting.autopilot.overrides import Overrides
 from rls_forgetting.autopilot.protocol import Protocol
@@ -19,7 +19,7 @@ WATCH = 1.0
 PATIENCE = 5.0
 # No mode is asked for on older news than this: the pilot or a failsafe may have chosen one since.
 FRESH = 0.5
-# ArduPlane acts on the mode switch within this long.
+# ArduPlane acts on the mode switch, or on a failsafe, within this long.
 SWITCH_SETTLES = 0.6
 
 
@@ -72,7 +72,8 @@ class Handback:
             if elapsed < RELEASING:
                 self._overrides.release()
             fresh = max(heard.age("HEARTBEAT", now), heard.age("RC_CHANNELS", now)) < FRESH
-            if stranded and fresh and not switching:
+            yielding = switching or (elapsed < SWITCH_SETTLES and any(failsafe_problems(heard)))
+            if stranded and fresh and not yielding:
                 self._protocol.ask_mode(self._back_to)
 
         confirmed = heard.age("HEARTBEAT", now) < elapsed

@@ -24,6 +24,7 @@ COMMANDS = {
     "inspect": "list the signals in a flight log",
     "identify": "find an aircraft's roll dynamics from a flight log",
     "tune": "choose the law, μ and δ for a log or a scenario",
+    "fly": "fly an ArduPlane aircraft over MAVLink, once engaged",
 }
 
 

@@ -26,7 +26,6 @@ CAUSES = {
     "limits.max_height": changed(height=501.0),
     "limits.height_error": changed(height=69.0),
     "cut-off switch": lambda b: b.peer.sticks.update({CUT_OFF: 1000}),
-    "failsafe": changed(failsafe=True),
     "RC_OVERRIDE_TIME": lambda b: b.peer.set("RC_OVERRIDE_TIME", 3.0),
     "roll or pitch channel changed": lambda b: b.peer.set("RC1_REVERSED", 1),
 }
@@ -70,6 +69,19 @@ def test_a_mode_that_someone_else_chose_is_left_alone(mode):
     assert bench.until(lambda: not bench.peer.overrides) < 0.05
     bench.run(6.0)
     assert bench.peer.mode == mode and not bench.peer.modes_asked
+
+
+@pytest.mark.parametrize("chosen, end", [(CIRCLE, CIRCLE), (MANUAL, FBWA)])
+@pytest.mark.parametrize("sign", [changed(failsafe=True), changed(receiver=False)])
+def test_a_failsafe_gets_the_sticks_at_once_and_time_to_choose_its_mode(sign, chosen, end):
+    bench = Bench().engaged()
+    sign(bench)
+    assert bench.until(lambda: not bench.peer.overrides) < 0.3
+    bench.run(0.3)
+    assert bench.peer.mode == MANUAL
+    bench.peer.set_mode(chosen)
+    bench.run(2.0)
+    assert bench.peer.mode == end
 
 
 def test_the_pilot_who_switches_to_manual_gets_the_sticks_and_keeps_manual():

@@ -1,0 +1,41 @@
+"""`rls-forgetting fly`: what autopilot.launch.py starts, without `ros2 launch`."""
+
+import argparse
+import os
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from rls_forgetting.autopilot.crew import check_crew
+from rls_forgetting.autopilot.link import FORMS, parse_address
+from rls_forgetting.cli.config_options import add_config_options
+from rls_forgetting.nodes.starting.main import require_ros
+from rls_forgetting.parameters.config import load_config, load_given
+from rls_forgetting.parameters.file import write_parameters
+from rls_forgetting.parameters.sections.autopilot import AutopilotSettings
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the command's options."""
+    parser.add_argument("--connect", metavar="ADDRESS", help=f"the autopilot: {FORMS}")
+    add_config_options(parser, "arduplane")
+    parser.add_argument("--record", metavar="DIR", help="a new folder to record a bag into")
+    parser.add_argument("--namespace", default="", help="a ROS namespace for the nodes")
+
+
+def run(args: argparse.Namespace) -> int:
+    """Listen, and fly when engaged, until Ctrl-C."""
+    given = {"autopilot.connect": args.connect, "recorder.directory": args.record}
+    overrides = [*args.set, *(f"{name}={text}" for name, text in given.items() if text)]
+    config = load_config(args.config, overrides)
+    parse_address(AutopilotSettings.of(config["autopilot"]).connect)
+    check_crew(config, args.config)
+    require_ros()
+    os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
+
+    from rls_forgetting.nodes.starting.flight import fly
+
+    with TemporaryDirectory() as folder:
+        parameters = Path(folder) / "parameters.yaml"
+        write_parameters(parameters, load_given(args.config, overrides))
+        fly(parameters, args.namespace.strip("/"), recording=bool(args.record))
+    return 0

@@ -1,0 +1,50 @@
+"""ArduPlane's simulator listens on every interface, so each test reruns itself in a network
+namespace that has only loopback."""
+
+import os
+import subprocess
+import sys
+from contextlib import closing
+from importlib.util import find_spec
+
+import pytest
+
+collect_ignore_glob = [] if find_spec("pymavlink") and find_spec("rclpy") else ["test_*.py"]
+INSIDE = "RLS_FORGETTING_ISOLATED"
+UNSHARE = ["unshare", "--net", "--map-root-user"]
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    if not os.environ.get("ARDUPLANE"):
+        pytest.skip("set ARDUPLANE to the binary of ArduPlane's simulator")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_pyfunc_call(pyfuncitem):
+    if INSIDE in os.environ:
+        return None
+    inner = [sys.executable, "-m", "pytest", "-qs", "-p", "no:cacheprovider", pyfuncitem.nodeid]
+    run = subprocess.run(
+        [*UNSHARE, "sh", "-c", 'ip link set lo up && exec "$@"', "sh", *inner],
+        cwd=pyfuncitem.config.rootpath,
+        env=os.environ | {INSIDE: "1", "ARDUPLANE": os.path.realpath(os.environ["ARDUPLANE"])},
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        timeout=900,
+    )
+    print(run.stdout)
+    if run.returncode or "1 passed" not in run.stdout:
+        pytest.fail("it failed in its network namespace, or none could be made", pytrace=False)
+    return True
+
+
+@pytest.fixture
+def take_off(processes, probe, tmp_path):
+    """Return a function that starts the simulator and our nodes, and gives an airborne flight."""
+    from sitl_flight import Flight
+
+    with closing(Flight(processes, probe, tmp_path)) as flight:
+        yield flight.take_off

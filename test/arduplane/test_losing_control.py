@@ -1,0 +1,115 @@
+import signal
+
+import pytest
+from sitl import CIRCLE, CUT_OFF, FBWA, LOITER, MANUAL, MODE_SWITCH, PLACES, RTL
+
+pytestmark = pytest.mark.arduplane
+
+
+def banked(flight):
+    flight.engage()
+    flight.bank(30.0)
+    flight.until(lambda: flight.roll > 28.0, 5.0)
+    flight.wait(0.5)
+    assert flight.overridden
+    return flight
+
+
+@pytest.mark.parametrize(
+    "node", ["controller", "pitch_controller", "estimator", "pitch_estimator", "autopilot"]
+)
+def test_when_a_process_is_killed_the_override_ends_within_half_a_second(take_off, node):
+    flight = banked(take_off().start())
+    flight.process_of(node).kill()
+    took = flight.until(lambda: not flight.overridden, 0.5)
+    flight.wait(3.0)
+    print(f"ended after {took:.2f} s; 3 s on: mode {flight.sim.mode}, bank {flight.roll:.0f}°")
+    assert not flight.overridden
+    if node == "autopilot":
+        assert flight.sim.mode == MANUAL
+    else:
+        assert flight.sim.mode == FBWA and abs(flight.roll) < 5.0 and flight.told(node)
+
+
+@pytest.mark.parametrize("node", ["controller", "estimator", "autopilot"])
+def test_when_a_process_freezes_it_ends_too_and_does_not_resume(take_off, node):
+    flight = banked(take_off().start())
+    frozen = flight.process_of(node)
+    frozen.suspend()
+    try:
+        took = flight.until(lambda: not flight.overridden, 0.5)
+        flight.wait(0.5)
+    finally:
+        frozen.resume()
+    resumed = flight.sim.time
+    flight.wait(2.0)
+    print(f"ended after {took:.2f} s")
+    assert flight.sim.mode == FBWA
+    assert set(flight.trace("RC_CHANNELS", "chan1_raw", resumed)[1]) == {1500}
+
+
+def test_ctrl_c_hands_back(take_off):
+    flight = banked(take_off().start())
+    for process in [flight.process_of("autopilot"), *flight.process_of("autopilot").children()]:
+        process.send_signal(signal.SIGINT)
+    flight.until(lambda: flight.sim.mode == FBWA and not flight.overridden, 0.5)
+    assert flight.program.finish() == 0 and flight.told("Ctrl-C")
+
+
+def test_the_pilots_switches_win(take_off):
+    flight = take_off().start()
+    sticks = flight.sim.sticks
+    for channel, pulse, mode in [
+        (CUT_OFF, 1000, FBWA),
+        (MODE_SWITCH, PLACES[LOITER], LOITER),
+        (MODE_SWITCH, PLACES[MANUAL], MANUAL),
+    ]:
+        banked(flight)
+        before, sticks[channel] = sticks[channel], pulse
+        took = flight.until(lambda: not flight.overridden, 0.5)
+        flight.wait(2.0)
+        print(f"channel {channel} at {pulse}: ended after {took:.2f} s")
+        assert flight.sim.mode == mode and not flight.overridden
+        sticks[channel] = before
+        flight.wait(3.0)
+        assert flight.sim.mode == FBWA and not flight.overridden
+
+
+def test_a_failsafe_or_the_ground_station_keeps_the_mode_that_it_chose(take_off):
+    flight = banked(take_off().start())
+    flight.sim.set_mode(RTL)
+    flight.until(lambda: not flight.overridden, 0.3)
+    flight.wait(2.0)
+    assert flight.sim.mode == RTL
+    flight.sim.set_mode(FBWA)
+    flight.wait(3.0)
+
+    banked(flight).sim.set(SIM_RC_FAIL=2)  # a receiver that signals its loss by low throttle
+    flight.wait(2.5)
+    assert flight.sim.mode == CIRCLE
+
+
+def test_a_silent_receiver_goes_unnoticed_until_limits_duration(take_off):
+    flight = banked(take_off().start("--set", "autopilot.limits.duration=14"))
+    flight.sim.set(SIM_RC_FAIL=1)
+    flight.wait(3.0)
+    assert flight.sim.mode == MANUAL and not flight.told("released")
+    flight.until(lambda: flight.sim.mode == CIRCLE, 14.0)
+    assert flight.told("limits.duration")
+
+
+def test_each_refusal_says_what_to_set_and_nothing_is_set_for_us(take_off):
+    flight = take_off().start()
+    for name, wrong, right in [
+        ("MAV_GCS_SYSID", 254, 255),
+        ("RC_OVERRIDE_TIME", 3, 0.2),
+        ("RC_OPTIONS", 34, 32),
+        ("RC7_OPTION", 0, 46),
+    ]:
+        flight.sim.set(**{name: wrong})
+        answer = flight.call("/autopilot/engage")
+        assert not answer.success and f"{name.removeprefix('RC7')} to {right}" in answer.message
+        assert flight.sim.values[name] == wrong
+        flight.sim.set(**{name: right})
+    assert flight.sim.mode == FBWA
+    flight.engage()

@@ -1,0 +1,127 @@
+"""The node, and `fly`, over DDS and against the scripted peer."""
+
+import signal
+import subprocess
+import sys
+from contextlib import closing
+
+import pytest
+from diagnostic_msgs.msg import DiagnosticStatus
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Bool, Float64
+from std_srvs.srv import Trigger
+
+pytest.importorskip("pymavlink")
+from mavlink_peer import FBWA, MANUAL, Served, mavlink
+
+from rls_forgetting.autopilot.crew import FLOWN
+
+# A loaded test machine stalls for longer than an aircraft's computer may.
+PATIENT = ["timeout:=1.0", "min_rate:=20"]
+
+
+@pytest.fixture
+def served():
+    with closing(Served()) as served:
+        yield served
+
+
+def start(processes, served):
+    rules = [word for rule in (f"connect:={served.address}", *PATIENT) for word in ("-p", rule)]
+    module = [sys.executable, "-m", "rls_forgetting.nodes"]
+    return processes.run(*module, "autopilot", "--ros-args", *rules)
+
+
+class Crew:
+    """Stands in for the estimators and the controllers."""
+
+    def __init__(self, probe):
+        self.fault = ""
+        self._topics = [
+            (
+                axis,
+                probe.publisher(axis.command),
+                probe.publisher(axis.own("estimate")),
+                probe.publisher(axis.own("status"), DiagnosticStatus),
+            )
+            for axis in FLOWN
+        ]
+        probe.node.create_subscription(JointState, "state", self._answer, 1)
+
+    def _answer(self, state):
+        level = DiagnosticStatus.ERROR if self.fault else DiagnosticStatus.OK
+        for axis, commands, estimates, statuses in self._topics:
+            commands.publish(JointState(header=state.header, name=[axis.surface], position=[0.2]))
+            estimates.publish(state)
+            statuses.publish(DiagnosticStatus(level=level, message=self.fault or "standby"))
+
+
+def engage(probe):
+    probe.health("autopilot", lambda report: not report["obstacles"])
+    probe.wait(lambda: probe.call("autopilot/engage", Trigger).success)
+
+
+def test_it_listens_engages_keeps_the_height_and_hands_back(processes, probe, served):
+    peer, node = served.peer, start(processes, served)
+    states, engaged = probe.listen("state"), probe.listen("engaged", Bool)
+    pitches, banks = probe.listen("pitch_reference", Float64), probe.listen("reference", Float64)
+    probe.wait(lambda: engaged and states and "airspeed" in states[-1].name)
+    assert not engaged[-1].data
+    assert not probe.call("autopilot/engage", Trigger).success
+
+    crew = Crew(probe)
+    engage(probe)
+    probe.wait(lambda: engaged[-1].data and peer.overrides == {1: 1600, 2: 1600})
+    assert peer.mode == MANUAL
+    peer.height -= 10.0
+    probe.wait(lambda: pitches and pitches[-1].data > 0.1)
+    reference = probe.node.create_publisher(Float64, "reference", 1)
+    probe.wait(lambda: len(banks) > 5, lambda: reference.publish(Float64(data=0.3)))
+
+    crew.fault = "roll diverged"
+    probe.wait(lambda: peer.mode == FBWA and not engaged[-1].data and banks[-1].data == 0.0)
+    probe.wait(lambda: any("controller: roll diverged" in text for text in peer.texts))
+
+    crew.fault = ""
+    engage(probe)
+    node.send_signal(signal.SIGINT)
+    probe.wait(lambda: node.poll() is not None)
+    assert (node.returncode, peer.mode, peer.overrides) == (0, FBWA, {})
+    assert "rls: released: stopped by Ctrl-C or a signal" in peer.texts
+
+
+def test_with_px4_it_says_that_it_only_listens(processes, probe, served):
+    served.peer.autopilot = mavlink.MAV_AUTOPILOT_PX4
+    start(processes, served)
+    probe.health("autopilot", lambda report: "PX4, to which we only listen" in report["message"])
+    answer = probe.call("autopilot/engage", Trigger)
+    assert not answer.success and "PX4" in answer.message
+
+
+def test_fly_takes_orders_and_gives_up_on_an_aircraft_that_does_not_answer(probe, served, tmp_path):
+    settings = [f"autopilot.{rule.replace(':', '')}" for rule in PATIENT]
+    command = [sys.executable, "-m", "rls_forgetting", "fly", "--connect", served.address]
+    command += ["--namespace", "left", "--record", tmp_path / "bag", "--set", *settings]
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    with subprocess.Popen(command, text=True, **pipes) as fly:
+
+        def order(text):
+            print(text, file=fly.stdin, flush=True)
+
+        def told(words):
+            return any(words in text for text in served.peer.texts)
+
+        try:
+            probe.health("left/autopilot", lambda report: not report["obstacles"])
+            order("bank 90\nbank nan\nland")
+            probe.wait(lambda: told("told too little"), lambda: order("engage"), every=2.0)
+            probe.wait(lambda: served.peer.mode == FBWA)
+            probe.health(
+                "left/autopilot", lambda report: not report["obstacles"], lambda: order("reset")
+            )
+        finally:
+            fly.terminate()
+            out, errors = fly.communicate(timeout=60)
+    assert fly.returncode == 0 and "Traceback" not in errors
+    assert out.count("give a bank in degrees") == 2 and "Type engage" in out
+    assert (tmp_path / "bag" / "metadata.yaml").is_file()

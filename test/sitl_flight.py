@@ -1,0 +1,125 @@
+"""Our nodes flying ArduPlane's simulator. Whatever is measured is what its ground station saw."""
+
+import math
+import shutil
+import sys
+from typing import NamedTuple
+
+import numpy as np
+import psutil
+from diagnostic_msgs.msg import DiagnosticStatus
+from sitl import MANUAL, ONBOARD, PITCH, ROLL, Simulator
+from std_msgs.msg import Float64
+from std_srvs.srv import Trigger
+
+STEP_DEGREES, STEP_SECONDS, SETTLED_AFTER = 20.0, 4.0, 1.5
+
+
+class Errors(NamedTuple):
+    """In degrees: the mean from the raw step, and the RMS from SETTLED_AFTER each step on."""
+
+    mean: float
+    settled: float
+
+
+class Flight:
+    def __init__(self, processes, probe, folder):
+        self.processes, self.probe, self.folder = processes, probe, folder
+        self.sim = self.program = None
+        self.references = []
+        self.statuses = [probe.listen(t, DiagnosticStatus) for t in ("/status", "/pitch_status")]
+        self._reference = probe.node.create_publisher(Float64, "/reference", 10)
+
+    def close(self):
+        if self.program and self.program.poll() is None:
+            for child in psutil.Process(self.program.pid).children():
+                child.terminate()
+            self.program.stop()
+        if self.sim:
+            print(*self.sim.texts[-12:], sep="\n")
+            self.sim.close()
+
+    def take_off(self, model="plane", **parameters):
+        self.sim = Simulator(self.folder, model, **parameters)
+        self.sim.take_off()
+        return self
+
+    def start(self, *options, launch=False):
+        """Start the nodes with the shipped config, and wait until they could engage."""
+        if launch:
+            words = [shutil.which("ros2"), "launch", "rls_forgetting", "autopilot.launch.py"]
+            words += [f"connect:={ONBOARD}"]
+        else:
+            words = [sys.executable, "-m", "rls_forgetting", "fly", "--connect", ONBOARD]
+        self.program = self.processes.run(*words, *options)
+        self.probe.health("autopilot", lambda report: not report["obstacles"], self._is_running)
+        return self
+
+    def call(self, service):
+        return self.probe.call(service, Trigger)
+
+    def engage(self):
+        """Return the seconds from engagement until both controllers fly."""
+        answer = self.call("/autopilot/engage")
+        assert answer.success, answer.message
+        began = self.sim.time
+        for statuses in self.statuses:
+            statuses.clear()
+        self.until(lambda: all(s and s[-1].message == "flying" for s in self.statuses), 8.0)
+        assert self.sim.mode == MANUAL
+        return self.sim.time - began
+
+    def process_of(self, node):
+        family = psutil.Process(self.program.pid)
+        named = (p for p in family.children() if f"__node:={node}" in p.cmdline())
+        return next(named, family)
+
+    @property
+    def overridden(self):
+        channels = (ROLL, PITCH)
+        reported = [self.sim.newest("RC_CHANNELS", f"chan{n}_raw") for n in channels]
+        return reported != [self.sim.sticks[n] for n in channels]
+
+    @property
+    def roll(self):
+        return math.degrees(self.sim.newest("ATTITUDE", "roll"))
+
+    def told(self, words):
+        return any(words in text for text in self.sim.texts)
+
+    def until(self, condition, most):
+        """Return the simulated seconds that it took."""
+        began = self.sim.time
+        self.probe.wait(lambda: condition() or self.sim.time > began + most)
+        assert condition(), self.sim.texts[-3:]
+        return self.sim.time - began
+
+    def wait(self, seconds):
+        end = self.sim.time + seconds
+        self.probe.wait(lambda: self.sim.time >= end)
+
+    def bank(self, degrees):
+        self._reference.publish(Float64(data=math.radians(degrees)))
+
+    def steps(self, count, ask=None):
+        """Fly ±20° steps and level off. The half step that begins them is not counted."""
+        ask, errors, settled = ask or self.bank, [], []
+        for k in range(count + 1):
+            wanted, began = STEP_DEGREES * (-1) ** k, self.sim.time
+            self.references.append((began, wanted))
+            ask(wanted)
+            self.wait(STEP_SECONDS)
+            time, roll = self.trace("ATTITUDE", "roll", began)
+            if k:
+                errors += list(np.degrees(roll) - wanted)
+                settled += list(np.degrees(roll[time >= began + SETTLED_AFTER]) - wanted)
+        self.references.append((self.sim.time, 0.0))
+        ask(0.0)
+        return Errors(float(np.mean(np.abs(errors))), float(np.sqrt(np.mean(np.square(settled)))))
+
+    def trace(self, kind, field, since=0.0):
+        rows = [(m.time, getattr(m, field)) for m in list(self.sim.log[kind]) if m.time >= since]
+        return np.array(rows).T
+
+    def _is_running(self):
+        assert self.program.poll() is None, self.program.output
