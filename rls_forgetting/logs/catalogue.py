@@ -11,13 +11,13 @@ import numpy as np
 
 from rls_forgetting.aircraft.axes import Axis, find_axis
 from rls_forgetting.errors import InputError
-from rls_forgetting.logs import boots, bursts
-from rls_forgetting.logs.choosing import Choice, choose
-from rls_forgetting.logs.combining import combined, without_silence
-from rls_forgetting.logs.dialects import recognise
-from rls_forgetting.logs.dialects.known import Known
-from rls_forgetting.logs.picks import Pick, offered, plain
+from rls_forgetting.logs.roles.choosing import Choice, choose
+from rls_forgetting.logs.roles.combining import combined, without_silence
+from rls_forgetting.logs.roles.dialects import recognise
+from rls_forgetting.logs.roles.dialects.known import Known
+from rls_forgetting.logs.roles.picks import Pick, offered, plain
 from rls_forgetting.logs.selection import Selection
+from rls_forgetting.logs.signals import boots, bursts
 from rls_forgetting.logs.source import Channels, Flag, Log, Series, missing, unknown
 
 FLAG, PULSE = "flag", "pulse"

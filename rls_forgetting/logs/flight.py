@@ -6,9 +6,9 @@ from collections.abc import Iterable
 
 from rls_forgetting.aircraft.axes import AXES, find_axis
 from rls_forgetting.errors import InputError
-from rls_forgetting.logs.assembly import assemble
+from rls_forgetting.logs.assembly.axis import assemble
+from rls_forgetting.logs.assembly.rows import Flight
 from rls_forgetting.logs.formats import about, open_log
-from rls_forgetting.logs.rows import Flight
 from rls_forgetting.logs.selection import Selection
 
 __all__ = ["Flight", "Selection", "load_flight", "load_flights"]

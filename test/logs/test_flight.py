@@ -7,8 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rls_forgetting.errors import InputError
-from rls_forgetting.logs import align, attitude, source
+from rls_forgetting.logs import source
 from rls_forgetting.logs.flight import Selection, load_flight
+from rls_forgetting.logs.signals import align, attitude
 from rls_forgetting.logs.source import Series
 from rls_forgetting.logs.stamps import in_order
 

@@ -9,8 +9,15 @@ import numpy as np
 from rls_forgetting.aircraft.axes import Axis
 from rls_forgetting.errors import InputError
 from rls_forgetting.logs.catalogue import FLAG, PULSE, ChannelLog, Fetched, Request
-from rls_forgetting.logs.choosing import Choice
-from rls_forgetting.logs.picks import ANGLES, SURFACES, Pick, offered, plain, quaternions_among
+from rls_forgetting.logs.roles.choosing import Choice
+from rls_forgetting.logs.roles.picks import (
+    ANGLES,
+    SURFACES,
+    Pick,
+    offered,
+    plain,
+    quaternions_among,
+)
 from rls_forgetting.logs.selection import Selection
 from rls_forgetting.logs.source import (
     SECOND,

@@ -9,8 +9,8 @@ from rls_forgetting.errors import InputError
 from rls_forgetting.logs.bags.field_path import getter
 from rls_forgetting.logs.bags.fields import is_number, is_quaternion, numeric_paths
 from rls_forgetting.logs.bags.salvage import Topic
-from rls_forgetting.logs.column_names import ColumnName, columns_for
-from rls_forgetting.logs.picks import ANGLES, RATES, ROLES, SURFACES, offered
+from rls_forgetting.logs.roles.column_names import ColumnName, columns_for
+from rls_forgetting.logs.roles.picks import ANGLES, RATES, ROLES, SURFACES, offered
 from rls_forgetting.logs.selection import DERIVE, Selection
 from rls_forgetting.logs.source import ambiguous, each_role, listing, missing, spoken, unknown
 

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from rls_forgetting.logs.boots import restarts
+from rls_forgetting.logs.signals.boots import restarts
 from rls_forgetting.logs.source import BLOCK, SECOND, Floats, Stamps
 from rls_forgetting.logs.stamps import in_order, longest_step
 

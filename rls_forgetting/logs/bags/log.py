@@ -17,8 +17,8 @@ from rls_forgetting.logs.bags.collector import Collector
 from rls_forgetting.logs.bags.fields import decoder, is_number, is_quaternion, numeric_paths
 from rls_forgetting.logs.bags.storage import BagStorage
 from rls_forgetting.logs.catalogue import ChannelLog, Fetched, Request
-from rls_forgetting.logs.choosing import Choice
-from rls_forgetting.logs.picks import ANGLES, RATES, Pick, plain, quaternion, words_of
+from rls_forgetting.logs.roles.choosing import Choice
+from rls_forgetting.logs.roles.picks import ANGLES, RATES, Pick, plain, quaternion, words_of
 from rls_forgetting.logs.selection import Selection
 from rls_forgetting.logs.signatures import EXPECTED
 from rls_forgetting.logs.source import SECOND, Series, Signal, ambiguous

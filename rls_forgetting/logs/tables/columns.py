@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from rls_forgetting.errors import InputError
-from rls_forgetting.logs.column_names import ANGLE_UNITS, SPEED_UNITS, ColumnName, columns_for
-from rls_forgetting.logs.picks import offered, words_of
+from rls_forgetting.logs.roles.column_names import ANGLE_UNITS, SPEED_UNITS, ColumnName, columns_for
+from rls_forgetting.logs.roles.picks import offered, words_of
 from rls_forgetting.logs.source import ambiguous, unknown
 from rls_forgetting.logs.tables.table import Table
 

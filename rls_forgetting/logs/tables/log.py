@@ -11,10 +11,17 @@ import numpy as np
 from rls_forgetting.aircraft.axes import AXES, Axis
 from rls_forgetting.errors import InputError
 from rls_forgetting.logs.catalogue import ChannelLog, Fetched, Request
-from rls_forgetting.logs.choosing import Choice
-from rls_forgetting.logs.column_names import TIME_UNITS
-from rls_forgetting.logs.dialects.known import among
-from rls_forgetting.logs.picks import ANGLES, RATES, SURFACES, Pick, offered, quaternions_among
+from rls_forgetting.logs.roles.choosing import Choice
+from rls_forgetting.logs.roles.column_names import TIME_UNITS
+from rls_forgetting.logs.roles.dialects.known import among
+from rls_forgetting.logs.roles.picks import (
+    ANGLES,
+    RATES,
+    SURFACES,
+    Pick,
+    offered,
+    quaternions_among,
+)
 from rls_forgetting.logs.selection import Selection
 from rls_forgetting.logs.source import (
     DISARMED,

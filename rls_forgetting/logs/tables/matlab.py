@@ -8,7 +8,7 @@ import numpy as np
 from scipy.io import loadmat
 
 from rls_forgetting.errors import InputError
-from rls_forgetting.logs.column_names import ColumnName, columns_for
+from rls_forgetting.logs.roles.column_names import ColumnName, columns_for
 from rls_forgetting.logs.source import Floats
 from rls_forgetting.logs.tables.log import TableLog
 from rls_forgetting.logs.tables.table import Table

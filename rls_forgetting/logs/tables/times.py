@@ -5,7 +5,7 @@ import shlex
 import numpy as np
 
 from rls_forgetting.errors import InputError
-from rls_forgetting.logs.column_names import TIME_UNITS
+from rls_forgetting.logs.roles.column_names import TIME_UNITS
 from rls_forgetting.logs.source import BLOCK, SECOND, Floats, Log, Stamps
 
 LATEST_STAMP = 4.6e18

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from rls_forgetting.aircraft.axes import AXES, Axis
-from rls_forgetting.logs import align, attitude
-from rls_forgetting.logs.choosing import wanted
-from rls_forgetting.logs.cleaning import tidied
-from rls_forgetting.logs.picks import ANGLES, SURFACES
+from rls_forgetting.logs.roles.choosing import wanted
+from rls_forgetting.logs.roles.picks import ANGLES, SURFACES
 from rls_forgetting.logs.selection import NONE, Selection
+from rls_forgetting.logs.signals import align, attitude
+from rls_forgetting.logs.signals.cleaning import tidied
 from rls_forgetting.logs.source import Floats, Log, Series, Stamps
 
 SLOWEST_FLIGHT = 1.0

@@ -8,13 +8,14 @@ import numpy as np
 
 from rls_forgetting.aircraft.axes import Axis
 from rls_forgetting.errors import InputError
-from rls_forgetting.logs import align, attitude, flags, plausibility
-from rls_forgetting.logs.choosing import wanted
-from rls_forgetting.logs.cleaning import cleaned, tidied
-from rls_forgetting.logs.further import further_signals, rate_of, servo_pulses
-from rls_forgetting.logs.outputs import better_source
-from rls_forgetting.logs.rows import Flight
+from rls_forgetting.logs.assembly.further import further_signals, rate_of, servo_pulses
+from rls_forgetting.logs.assembly.outputs import better_source
+from rls_forgetting.logs.assembly.rows import Flight
+from rls_forgetting.logs.assembly.units import in_si_units
+from rls_forgetting.logs.roles.choosing import wanted
 from rls_forgetting.logs.selection import Selection
+from rls_forgetting.logs.signals import align, attitude, flags, plausibility
+from rls_forgetting.logs.signals.cleaning import cleaned, tidied
 from rls_forgetting.logs.source import (
     HOVERING,
     MAX_SPAN,
@@ -29,7 +30,6 @@ from rls_forgetting.logs.source import (
     spoken,
 )
 from rls_forgetting.logs.stamps import longest_step, usual_step
-from rls_forgetting.logs.units import in_si_units
 
 LONGEST_USUAL_STEP = SECOND // 2
 STEEPEST_FLIGHT = math.radians(50)

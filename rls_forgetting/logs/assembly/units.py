@@ -7,13 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from rls_forgetting.aircraft.axes import AXES, Axis
-from rls_forgetting.errors import InputError
-from rls_forgetting.logs import attitude
-from rls_forgetting.logs.column_names import ANGLE_UNITS, SPEED_UNITS, letters
-from rls_forgetting.logs.picks import ANGLES, RATES, SURFACES
-from rls_forgetting.logs.plausibility import FASTEST_ROLL, FOLLOWS, turn_ratio
+from rls_forgetting.logs.roles.picks import ANGLES, RATES, SURFACES
 from rls_forgetting.logs.selection import Selection
-from rls_forgetting.logs.source import DEGREE, SECOND, Log, Series, option, spoken
+from rls_forgetting.logs.signals import attitude
+from rls_forgetting.logs.signals.plausibility import FASTEST_ROLL, FOLLOWS, turn_ratio
+from rls_forgetting.logs.source import DEGREE, SECOND, Log, Series, option
 
 NAMES = {1.0: "rad", DEGREE: "deg", DEGREE / 10: "decideg", DEGREE / 100: "cdeg", 1e-3: "mrad"}
 PAIRS = (
@@ -27,22 +25,6 @@ PAIRS = (
 FASTEST_USUAL = 15.0
 """rad/s, or 860°/s: a rate that is often beyond this is not in radians."""
 LARGEST_DEFLECTION = 60.0
-
-
-def split_unit(role: str, text: str) -> tuple[str, float | None]:
-    """Split `source:unit` into the source and the factor to SI units.
-
-    >>> split_unit("airspeed", "ias:km/h")[1] * 3.6, split_unit("roll", "imu:roll")
-    (1.0, ('imu:roll', None))
-    """
-    source, colon, unit = text.rpartition(":")
-    key = letters(unit.casefold())
-    units = SPEED_UNITS if role == "airspeed" else ANGLE_UNITS
-    if colon and key in units:
-        return source.strip(), units[key]
-    if colon and key in SPEED_UNITS | ANGLE_UNITS:
-        raise InputError(f"{unit} is not a unit of the {spoken(role)}; give another")
-    return text, None
 
 
 def in_si_units(

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from rls_forgetting.aircraft.mix import Mix, parse_mix
-from rls_forgetting.logs.picks import Pick, quaternion
+from rls_forgetting.logs.roles.picks import Pick, quaternion
 from rls_forgetting.logs.source import Flag, Floats, Mask
 
 USUAL_OUTPUTS = {"aileron": 1, "elevator": 2, "rudder": 4}

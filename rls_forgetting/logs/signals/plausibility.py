@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rls_forgetting.logs import align
+from rls_forgetting.logs.signals import align
 from rls_forgetting.logs.source import BLOCK, SECOND, Floats, Series, Stamps
 from rls_forgetting.logs.stamps import longest_step, usual_step
 

@@ -1,7 +1,7 @@
 """The topics of mavros, beyond those of ROS's standard types."""
 
-from rls_forgetting.logs.dialects.known import Known, among
-from rls_forgetting.logs.picks import SURFACES
+from rls_forgetting.logs.roles.dialects.known import Known, among
+from rls_forgetting.logs.roles.picks import SURFACES
 from rls_forgetting.logs.source import DISARMED, HOVERING, ON_GROUND
 
 VTOL_MODES = (1, 2, 3)

@@ -2,8 +2,8 @@
 
 import re
 
-from rls_forgetting.logs.dialects.known import Known, among
-from rls_forgetting.logs.picks import ANGLES, RATES, SURFACES
+from rls_forgetting.logs.roles.dialects.known import Known, among
+from rls_forgetting.logs.roles.picks import ANGLES, RATES, SURFACES
 from rls_forgetting.logs.source import DEGREE, DISARMED, HOVERING, ON_GROUND, SECOND
 
 VTOL_MODES = range(17, 24)

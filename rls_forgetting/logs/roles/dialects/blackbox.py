@@ -1,7 +1,7 @@
 """The columns of a decoded Betaflight or INAV blackbox log, whose y axis points left."""
 
-from rls_forgetting.logs.dialects.known import Known
-from rls_forgetting.logs.picks import ANGLES, RATES
+from rls_forgetting.logs.roles.dialects.known import Known
+from rls_forgetting.logs.roles.picks import ANGLES, RATES
 from rls_forgetting.logs.source import DEGREE
 
 USUAL_OUTPUTS = {"aileron": 4, "elevator": 3, "rudder": 6}

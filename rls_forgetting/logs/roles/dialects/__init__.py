@@ -1,7 +1,7 @@
 """What each autopilot calls its signals, whichever kind of file they arrive in."""
 
-from rls_forgetting.logs.dialects import ardupilot, blackbox, mavlink, mavros, px4
-from rls_forgetting.logs.dialects.known import Catalogue, Known
+from rls_forgetting.logs.roles.dialects import ardupilot, blackbox, mavlink, mavros, px4
+from rls_forgetting.logs.roles.dialects.known import Catalogue, Known
 
 DIALECTS = (px4.add, ardupilot.add, mavlink.add, mavros.add, blackbox.add)
 

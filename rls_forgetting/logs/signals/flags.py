@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from rls_forgetting.logs.cleaning import tidied
+from rls_forgetting.logs.signals.cleaning import tidied
 from rls_forgetting.logs.source import BLOCK, ON_GROUND, Flag, Floats, Mask, Series, Stamps
 
 

@@ -1,9 +1,9 @@
 """MAVLink's messages, as ArduPilot and PX4 send them."""
 
 from rls_forgetting.errors import InputError
-from rls_forgetting.logs.dialects import ardupilot
-from rls_forgetting.logs.dialects.known import VEHICLES, Known, among
-from rls_forgetting.logs.picks import ANGLES, RATES, SURFACES
+from rls_forgetting.logs.roles.dialects import ardupilot
+from rls_forgetting.logs.roles.dialects.known import VEHICLES, Known, among
+from rls_forgetting.logs.roles.picks import ANGLES, RATES, SURFACES
 from rls_forgetting.logs.source import DEGREE, DISARMED, HOVERING, ON_GROUND
 
 ARDUPILOT, PX4 = 3, 12

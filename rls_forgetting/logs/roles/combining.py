@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from rls_forgetting.aircraft.mix import Mix
-from rls_forgetting.logs import align, attitude
-from rls_forgetting.logs.cleaning import tidied
-from rls_forgetting.logs.picks import ANGLES, Pick
-from rls_forgetting.logs.plausibility import turn_ratio
+from rls_forgetting.logs.roles.picks import ANGLES, Pick
+from rls_forgetting.logs.signals import align, attitude
+from rls_forgetting.logs.signals.cleaning import tidied
+from rls_forgetting.logs.signals.plausibility import turn_ratio
 from rls_forgetting.logs.source import Floats, Log, Series
 
 

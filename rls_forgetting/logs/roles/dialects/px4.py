@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from rls_forgetting.aircraft.mix import Mix
-from rls_forgetting.logs.dialects.known import VEHICLES, Known, among
-from rls_forgetting.logs.picks import ANGLES, RATES, SURFACES, Pick
+from rls_forgetting.logs.roles.dialects.known import VEHICLES, Known, among
+from rls_forgetting.logs.roles.picks import ANGLES, RATES, SURFACES, Pick
 from rls_forgetting.logs.source import DISARMED, HOVERING, ON_GROUND
 
 XYZW = ("[1]", "[2]", "[3]", "[0]")

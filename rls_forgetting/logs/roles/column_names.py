@@ -3,7 +3,8 @@
 import re
 from dataclasses import dataclass
 
-from rls_forgetting.logs.source import DEGREE, SECOND
+from rls_forgetting.errors import InputError
+from rls_forgetting.logs.source import DEGREE, SECOND, spoken
 
 TIME_UNITS = (
     dict.fromkeys(["s", "sec", "secs", "seconds"], SECOND)
@@ -104,6 +105,22 @@ def columns_for(role: str, names: list[ColumnName]) -> list[int]:
         or [index for index, name in enumerate(names) if name.stem in ALIASES[role]]
         or [index for index, name in enumerate(names) if role == "time" and role in name.stem]
     )
+
+
+def split_unit(role: str, text: str) -> tuple[str, float | None]:
+    """Split `source:unit` into the source and the factor to SI units.
+
+    >>> split_unit("airspeed", "ias:km/h")[1] * 3.6, split_unit("roll", "imu:roll")
+    (1.0, ('imu:roll', None))
+    """
+    source, colon, unit = text.rpartition(":")
+    key = letters(unit.casefold())
+    units = SPEED_UNITS if role == "airspeed" else ANGLE_UNITS
+    if colon and key in units:
+        return source.strip(), units[key]
+    if colon and key in SPEED_UNITS | ANGLE_UNITS:
+        raise InputError(f"{unit} is not a unit of the {spoken(role)}; give another")
+    return text, None
 
 
 def letters(text: str) -> str:

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from rls_forgetting.errors import InputError
-from rls_forgetting.logs.flags import flying, not_flying
+from rls_forgetting.logs.signals.flags import flying, not_flying
 from rls_forgetting.logs.source import SECOND, Flag, Log, Series, Stamps, listing
 from rls_forgetting.logs.stamps import longest_step, usual_step
 

@@ -1,0 +1,1 @@
+"""Which of a log's channels is the roll, which the aileron, and so on."""

@@ -1,0 +1,1 @@
+"""Work on one signal at a time: its stamps, its bad samples, its angles."""
