@@ -1,18 +1,18 @@
 """`recorder_node`: the package's topics in, a rosbag2 MCAP bag out."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from diagnostic_msgs.msg import DiagnosticArray
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Float64
 
 from rls_forgetting.aircraft.state import SECOND
-from rls_forgetting.errors import InputError
-from rls_forgetting.logs.bags.recording import STAMPED_TOPICS, Recording
+from rls_forgetting.errors import InputError, RunError
+from rls_forgetting.logs.bags.recording import ALL_STAMPED, OTHER_TYPES, Recording
 from rls_forgetting.nodes.runtime.base import BaseNode
+from rls_forgetting.nodes.runtime.fields import message_type
 from rls_forgetting.nodes.runtime.health import Health
 from rls_forgetting.nodes.runtime.source import PROGRESS
 from rls_forgetting.nodes.runtime.topics import DEPTH, Mailbox, advertise
@@ -33,30 +33,54 @@ class RecorderNode(BaseNode):
         super().__init__(entries, **options)
         if not self.settings.directory:
             raise InputError("directory: is empty; give the folder for the bag")
+        self._trouble = ""
+        self._open = False
+        self._names = {t: self.resolve_topic_name(t) for t in (*ALL_STAMPED, *OTHER_TYPES)}
+        with self._reporting():
+            self.recording = Recording(Path(self.settings.directory).expanduser(), self._names)
+            self._open = True
+        if not self._open:
+            return
         self._mailboxes = {
             topic: Mailbox(self, JointState, topic, depth=10 * DEPTH, reliable=True, raw=True)
-            for topic in STAMPED_TOPICS
+            for topic in ALL_STAMPED
         } | {
-            "reference": Mailbox(self, Float64, "reference", raw=True),
-            "/diagnostics": Mailbox(self, DiagnosticArray, "/diagnostics", raw=True),
+            topic: Mailbox(self, message_type(topic, kind), topic, raw=True)
+            for topic, kind in OTHER_TYPES.items()
         }
-        names = {topic: self.resolve_topic_name(topic) for topic in self._mailboxes}
-        self.recording = Recording(Path(self.settings.directory).expanduser(), names)
-        self._stamped = [names[topic] for topic in STAMPED_TOPICS]
         self._progress = advertise(self, JointState, PROGRESS)
         self.every(COLLECT_EVERY, self._collect)
 
     def report(self, health: Health) -> None:
-        health.stream("states", self.recording.counts["state"], self.resolve_topic_name("state"))
+        if self._trouble:
+            health.error(f"not recording: {self._trouble}")
+        if self._open:
+            health.stream("states", self.recording.counts["state"], self._names["state"])
+            if not health.count("lost", self.recording.lost):
+                self._trouble = ""
 
     def close(self) -> None:
+        if not self._open:
+            return
         try:
             if self.context.ok():
                 self._collect()
         finally:
-            self.recording.close()
+            with self._reporting():
+                self.recording.close()
 
     def _collect(self) -> None:
-        self.recording.write({topic: list(box) for topic, box in self._mailboxes.items()})
-        newest = [self.recording.newest.get(topic, math.nan) / SECOND for topic in STAMPED_TOPICS]
-        self._progress.publish(JointState(name=self._stamped, position=newest))
+        with self._reporting():
+            self.recording.write({topic: list(box) for topic, box in self._mailboxes.items()})
+        newest = [self.recording.newest.get(topic, math.nan) / SECOND for topic in ALL_STAMPED]
+        names = [self._names[topic] for topic in ALL_STAMPED]
+        self._progress.publish(JointState(name=names, position=newest))
+
+    @contextmanager
+    def _reporting(self) -> Iterator[None]:
+        try:
+            yield
+        except (InputError, RunError) as error:
+            if self.settings.must_record:
+                raise
+            self._trouble = str(error)
