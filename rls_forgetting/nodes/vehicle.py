@@ -1,10 +1,9 @@
-"""`vehicle_node`: a vehicle's attitude and aileron in, `state` out."""
+"""`vehicle_node`: a vehicle's attitude, surfaces and airspeed in, `state` out."""
 
-import importlib
 import math
-import re
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from geometry_msgs.msg import PoseStamped
@@ -12,12 +11,13 @@ from nav_msgs.msg import Odometry
 from rclpy.exceptions import InvalidTopicNameException
 from sensor_msgs.msg import Imu, JointState
 
+from rls_forgetting.aircraft.state import SECOND, State
 from rls_forgetting.errors import InputError
-from rls_forgetting.logs.bags.field_path import getter
 from rls_forgetting.nodes.runtime.base import BaseNode
+from rls_forgetting.nodes.runtime.fields import message_type, number_reader
 from rls_forgetting.nodes.runtime.health import Health
-from rls_forgetting.nodes.runtime.messages import stamp_of, write_state
-from rls_forgetting.nodes.runtime.topics import advertise, subscribe
+from rls_forgetting.nodes.runtime.messages import FROM_VEHICLE, stamp_of, write_state
+from rls_forgetting.nodes.runtime.topics import Mailbox, advertise, subscribe
 from rls_forgetting.parameters.file import Entry
 from rls_forgetting.parameters.sections.vehicle import VehicleSettings
 from rls_forgetting.parameters.spec import Settings
@@ -27,9 +27,11 @@ from rls_forgetting.sensing.vehicle import SKIP_CAUSES, Vehicle
 # An Imu marks a quantity that it does not have with this first element of its covariance.
 ABSENT = -1.0
 
+Readers = dict[str, Callable[[Any], float]]
+
 
 class VehicleNode(BaseNode):
-    """Makes one state from each attitude, with the newest aileron."""
+    """Makes one state from each attitude, with the surfaces that were in force."""
 
     table = VEHICLE
     settings: VehicleSettings
@@ -37,99 +39,117 @@ class VehicleNode(BaseNode):
 
     def __init__(self, entries: Sequence[Entry] = (), **options: Any) -> None:
         super().__init__(entries, **options)
-        settings = self.settings
-        self._vehicle = Vehicle(settings)
-        self._attitudes = self._ailerons = self._published = 0
-        aileron_type = _message_type(settings.aileron_type)
-        self._field = _field_reader(aileron_type, settings.aileron_field)
+        self.listeners: list[Callable[[State], None]] = []
+        """Those in this process, who get each state before it is published."""
+        self._vehicle = Vehicle(self.settings)
+        self._attitudes = self._published = 0
         self._state = JointState()
+        self._state.header.frame_id = FROM_VEHICLE
         self._states = advertise(self, JointState, "state")
-        attitude_type, callback = {
-            "imu": (Imu, self._on_imu),
-            "odometry": (Odometry, self._on_odometry),
-            "pose": (PoseStamped, self._on_pose),
-        }[settings.attitude_type]
-        self._aileron_topic = self._listen("aileron.topic", aileron_type, self._on_aileron)
-        self._attitude_topic = self._listen("attitude.topic", attitude_type, callback)
+
+        self._inputs: dict[tuple[str, type], tuple[Mailbox, Readers]] = {}
+        self._topics: dict[str, str] = {}
+        for name, signal in self.settings.signals.items():
+            key = signal.topic, message_type(f"{name}.type", signal.type)
+            reader = number_reader(f"{name}.field", key[1], signal.field, signal.offset)
+            if key not in self._inputs:
+                with _valid(f"{name}.topic", signal.topic):
+                    self._inputs[key] = Mailbox(self, key[1], signal.topic), {}
+            mailbox, readers = self._inputs[key]
+            readers[name], self._topics[name] = reader, mailbox.subscription.topic_name
+        self._counts = dict.fromkeys(self._topics, 0)
+
+        kind, self._parts = _ATTITUDES[self.settings.attitude_type]
+        with _valid("attitude.topic", topic := self.settings.attitude_topic):
+            subscription = subscribe(self, kind, topic, self._on_attitude, with_info=True)
+        self._attitude_topic = subscription.topic_name
 
     def configure(self, settings: Settings) -> None:
         self._vehicle.configure(settings)
 
     def report(self, health: Health) -> None:
-        health.stream("attitudes", self._attitudes, self._attitude_topic, "no state is being made")
-        health.stream("ailerons", self._ailerons, self._aileron_topic)
+        vehicle = self._vehicle
+        topic = self._attitude_topic
+        if not health.stream("attitudes", self._attitudes, topic, "no state is being made"):
+            self._take_signals(time.monotonic())
         health.count("states", self._published)
-        skipping = health.skipped(self._vehicle.skipped, SKIP_CAUSES)
+        causes = dict.fromkeys([*SKIP_CAUSES, *(f"bad_{name}" for name in self._topics)])
+        skipping = health.skipped(vehicle.skipped, tuple(causes))
         if "bad_attitude" in skipping:
-            health.warn(f"{self._attitude_topic} has no usable orientation or roll rate")
-        if "bad_aileron" in skipping:
-            field = self.settings.aileron_field
-            health.warn(f"{self._aileron_topic} has no finite number at {field}")
-        if not self._vehicle.has_aileron(time.monotonic()):
-            effect = "learning is paused" if self._published else "no state is being made"
-            health.warn(f"no recent aileron from {self._aileron_topic}: {effect}")
+            health.warn(f"{topic} has no usable orientation or roll rate")
+        if health.count("clock_steps", vehicle.clock.steps_back):
+            self.get_logger().warning(f"the stamps on {topic} stepped back; those of state run on")
+        health.show(clock_offset=vehicle.clock.offset / SECOND)
+        for name in self._topics:
+            self._report_signal(health, name, f"bad_{name}" in skipping)
 
-    def _listen(self, parameter: str, kind: type, callback: Callable[[Any], None]) -> str:
-        try:
-            return str(subscribe(self, kind, self.settings[parameter], callback).topic_name)
-        except InvalidTopicNameException:
-            raise InputError(
-                f"{parameter}: {self.settings[parameter]!r} is not a valid topic name"
-            ) from None
+    def _report_signal(self, health: Health, name: str, bad: bool) -> None:
+        topic, held = self._topics[name], self._vehicle.held[name]
+        health.stream(f"{name}s", self._counts[name], topic)
+        if bad:
+            field = self.settings.signals[name].field
+            health.warn(f"{topic} has no finite number at {field}, or a pulse of 0")
+        effect = "flying without it" if name == "airspeed" else "learning is paused"
+        if not self._vehicle.has(name, time.monotonic()):
+            if name == "aileron" and not self._published:
+                effect = "no state is being made"
+            health.warn(f"no recent {name} from {topic}: {effect}")
+        elif held.fault == "slow":
+            health.warn(
+                f"the {name} on {topic} is too slow, or has gaps: {effect}; stream it at "
+                f"{self.settings.aileron_min_rate:g} Hz or more (aileron.min_rate)"
+            )
+        elif held.fault == "late":
+            health.warn(
+                f"the {name} on {topic} is stamped too long before the attitude: {effect}; if "
+                "their clocks differ, set aileron.use_stamp to false"
+            )
 
-    def _on_imu(self, message: Imu) -> None:
-        has_rate = message.angular_velocity_covariance[0] != ABSENT
-        rate = message.angular_velocity.x if has_rate else None
-        has_attitude = message.orientation_covariance[0] != ABSENT
-        self._make_state(message, message.orientation, rate if has_attitude else math.nan)
-
-    def _on_odometry(self, message: Odometry) -> None:
-        self._make_state(message, message.pose.pose.orientation, message.twist.twist.angular.x)
-
-    def _on_pose(self, message: PoseStamped) -> None:
-        self._make_state(message, message.pose.orientation, None)
-
-    def _make_state(self, message: Any, q: Any, rate: float | None) -> None:
+    def _on_attitude(self, message: Any, info: Mapping[str, Any] | None = None) -> None:
         self._attitudes += 1
+        now = time.monotonic()
+        self._take_signals(now, info)
+        q, w = self._parts(message)
         stamp = stamp_of(message) or self.get_clock().now().nanoseconds
-        state = self._vehicle.state(stamp, (q.x, q.y, q.z, q.w), rate, time.monotonic())
-        if state is not None:
+        state = self._vehicle.state(stamp, q, w and (w.x, w.y, w.z), now)
+        if state is None:
+            return
+        self._published += 1
+        for listener in self.listeners:
+            listener(state)
+        if not self.listeners or self._states.get_subscription_count():
             self._states.publish(write_state(self._state, state))
-            self._published += 1
 
-    def _on_aileron(self, message: Any) -> None:
-        self._ailerons += 1
-        try:
-            raw = float(self._field(message))
-        except (AttributeError, IndexError, TypeError, ValueError):
-            raw = math.nan
-        self._vehicle.take_aileron(raw, time.monotonic())
+    def _take_signals(self, now: float, before: Mapping[str, Any] | None = None) -> None:
+        for mailbox, readers in self._inputs.values():
+            for message in mailbox.before(before):
+                stamp = stamp_of(message) if hasattr(message, "header") else 0
+                for name, read in readers.items():
+                    self._counts[name] += 1
+                    self._vehicle.take(name, read(message), now, stamp or None)
 
 
-def _message_type(name: str) -> type:
-    if not (parts := re.fullmatch(r"(\w+)/(?:msg/)?([A-Z]\w*)", name.strip())):
-        raise InputError(f"aileron.type: must be like std_msgs/msg/Float64, not {name!r}")
+def _of_imu(message: Imu) -> tuple[Any, Any]:
+    has_rate = message.angular_velocity_covariance[0] != ABSENT
+    has_attitude = message.orientation_covariance[0] != ABSENT
+    q = _xyzw(message.orientation) if has_attitude else (math.nan,) * 4
+    return q, message.angular_velocity if has_rate else None
+
+
+def _xyzw(q: Any) -> tuple[float, ...]:
+    return q.x, q.y, q.z, q.w
+
+
+_ATTITUDES: dict[str, tuple[type, Callable[[Any], tuple[Any, Any]]]] = {
+    "imu": (Imu, _of_imu),
+    "odometry": (Odometry, lambda m: (_xyzw(m.pose.pose.orientation), m.twist.twist.angular)),
+    "pose": (PoseStamped, lambda m: (_xyzw(m.pose.orientation), None)),
+}
+
+
+@contextmanager
+def _valid(parameter: str, topic: str) -> Iterator[None]:
     try:
-        kind: type = getattr(importlib.import_module(f"{parts[1]}.msg"), parts[2])
-    except (ImportError, AttributeError):
-        raise InputError(
-            f"aileron.type: there is no message {name}; check the name, or install and source "
-            f"the package {parts[1]}"
-        ) from None
-    return kind
-
-
-def _field_reader(kind: Any, path: str) -> Callable[[Any], Any]:
-    """Return a function that reads the field, having tried it on an empty message."""
-    try:
-        read = getter(path)
-        if "[" in path:  # an empty message has no elements to try
-            len(getter(path.partition("[")[0])(kind()))
-        else:
-            float(read(kind()))
-    except (AttributeError, TypeError, ValueError):
-        raise InputError(
-            f"aileron.field: {path!r} is not one number in a {kind.__name__}, whose fields are "
-            f"{', '.join(kind.get_fields_and_field_types())}; write an element as data[0]"
-        ) from None
-    return read
+        yield
+    except InvalidTopicNameException:
+        raise InputError(f"{parameter}: {topic!r} is not a valid topic name") from None

@@ -1,8 +1,9 @@
-"""Makes states from a real vehicle's attitude and aileron.
+"""Makes states from a real vehicle's attitude, surfaces and airspeed.
 
-The attitude is a quaternion (x, y, z, w) from the body to a level frame, with the body's x axis
-forward. Roll is the last of the yaw, pitch and roll angles, and rate is the body rate p. Both are
-positive with the right wing going down, whether the body's z axis points up or down.
+The attitude is a quaternion (x, y, z, w) from the sensor to a level frame. With the mounting taken
+out, the body's x axis is forward. Roll is the last of the yaw, pitch and roll angles, and rate is
+the body rate p. Both are positive with the right wing going down, whether the body's z axis points
+up or down. Pitch and yaw come out positive nose up and nose right, with yaw from north.
 """
 
 import math
@@ -11,56 +12,95 @@ from collections import Counter
 from rls_forgetting.aircraft.state import SECOND, State, usable
 from rls_forgetting.parameters.sections.vehicle import VehicleSettings
 from rls_forgetting.parameters.spec import Settings
+from rls_forgetting.sensing import rotation
+from rls_forgetting.sensing.clock import RisingClock
+from rls_forgetting.sensing.held import Held
+from rls_forgetting.sensing.rotation import Quaternion, Vector
 
-Quaternion = tuple[float, float, float, float]
 SKIP_CAUSES = ("bad_attitude", "bad_aileron", "no_rate")
 
 
 class Vehicle:
-    """Pairs each attitude with the newest aileron. `now` is any steady clock, in seconds."""
+    """Pairs each attitude with the other signals. `now` is any steady clock, in seconds."""
 
     def __init__(self, settings: Settings) -> None:
-        self._settings = VehicleSettings.of(settings)
+        self.configure(settings)
         self.skipped: Counter[str] = Counter()
-        self._aileron = math.nan
-        self._aileron_time: float | None = None
+        self.clock = RisingClock()
+        self.held = {name: Held() for name in self._signals}
         self._previous: tuple[int, Quaternion] | None = None
 
     def configure(self, settings: Settings) -> None:
         """Take new live settings."""
         self._settings = VehicleSettings.of(settings)
+        self._signals = self._settings.signals
+        mounting = self._settings.attitude_mounting
+        self._mounting = rotation.from_angles(*mounting) if any(mounting) else None
+        self._all_axes = "elevator" in self._signals or "rudder" in self._signals
+
+    def take(self, name: str, raw: float, now: float, stamp: int | None = None) -> None:
+        """Note a value of the aileron, elevator, rudder or airspeed, with any stamp of its own."""
+        signal = self._signals[name]
+        if usable(value := (raw - signal.offset) * signal.scale):
+            self.held[name].take(value, now, stamp if self._settings.aileron_use_stamp else None)
+        else:
+            self.skipped[f"bad_{name}"] += 1
 
     def take_aileron(self, raw: float, now: float) -> None:
         """Note the aileron that is being applied."""
-        aileron = (raw - self._settings.aileron_offset) * self._settings.aileron_scale
-        if usable(aileron):
-            self._aileron, self._aileron_time = aileron, now
-        else:
-            self.skipped["bad_aileron"] += 1
+        self.take("aileron", raw, now)
+
+    def has(self, name: str, now: float) -> bool:
+        """Return whether a value of this signal has come within the time-out."""
+        arrived = self.held[name].arrived
+        return arrived is not None and now - arrived <= self._settings.aileron_timeout
 
     def has_aileron(self, now: float) -> bool:
-        """Return whether the newest aileron is recent enough to learn from."""
-        timeout = self._settings.aileron_timeout
-        return self._aileron_time is not None and now - self._aileron_time <= timeout
+        """Return whether an aileron has come within the time-out."""
+        return self.has("aileron", now)
 
-    def state(self, stamp: int, q: Quaternion, rate: float | None, now: float) -> State | None:
-        """Return the state, or None. With `rate` None it is derived from the attitude before.
+    def state(
+        self, stamp: int, q: Quaternion, rate: float | Vector | None, now: float
+    ) -> State | None:
+        """Return the state, or None. `rate` is p, or all three; None derives them from `q`.
 
-        There is no state before the first aileron, so that a wrong topic shows on the ground. If
-        the aileron falls silent later it is NaN: learning pauses, and the controller flies on.
+        There is no state before the first aileron, so that a wrong topic shows on the ground. A
+        surface that is silent or slow later is NaN: learning pauses, and the controller flies on.
         """
-        if not (usable(*q, rate or 0.0) and math.hypot(*q) > 1e-6):
+        rates = rate if rate is None or isinstance(rate, tuple) else (rate, math.nan, math.nan)
+        if self._mounting:
+            q = rotation.product(q, rotation.conjugate(self._mounting))
+            rates = rates and rotation.rotated(self._mounting, rates)
+        if not (usable(*q, rates[0] if rates else 0.0) and math.hypot(*q) > 1e-6):
             self.skipped["bad_attitude"] += 1
             return None
-        if rate is None and (rate := self._derived_rate(stamp, q)) is None:
+        offset = self.clock.offset
+        stamp = self.clock.place(stamp, now)
+        if self.clock.offset != offset:
+            for held in self.held.values():
+                held.forget_stamps()
+        if rates is None and (rates := self._derived_rates(stamp, q)) is None:
             return None
-        if self._aileron_time is None:
+        if self.held["aileron"].arrived is None:
             return None
-        x, y, z, w = q
-        roll = math.atan2(2.0 * (w * x + y * z), w * w - x * x - y * y + z * z)
-        return State(stamp, roll, rate, self._aileron if self.has_aileron(now) else math.nan)
 
-    def _derived_rate(self, stamp: int, q: Quaternion) -> float | None:
+        more = {name: self._read(name, stamp, now) for name in self.held}
+        roll, pitch, yaw = rotation.angles(q)
+        state = State(stamp, roll, rates[0], more.pop("aileron"))
+        if self._all_axes:
+            _, pitch_rate, yaw_rate = rates
+            if self._settings.attitude_frame == "flu":
+                pitch, yaw = -pitch, math.remainder(math.pi / 2 - yaw, math.tau)
+                pitch_rate, yaw_rate = -pitch_rate, -yaw_rate
+            more.update(pitch=pitch, pitch_rate=pitch_rate, yaw=yaw, yaw_rate=yaw_rate)
+        return state.carrying(more) if more else state
+
+    def _read(self, name: str, stamp: int, now: float) -> float:
+        min_rate = 0.0 if name == "airspeed" else self._settings.aileron_min_rate
+        value = self.held[name].read(stamp, self.clock, min_rate)
+        return value if self.has(name, now) else math.nan
+
+    def _derived_rates(self, stamp: int, q: Quaternion) -> Vector | None:
         previous, self._previous = self._previous, (stamp, q)
         if previous is None:
             return None
@@ -68,17 +108,4 @@ class Vehicle:
         if not 0.0 < dt <= self._settings.max_gap:
             self.skipped["no_rate"] += 1
             return None
-        return _turn_about_x(previous[1], q) / dt
-
-
-def _turn_about_x(before: Quaternion, after: Quaternion) -> float:
-    """Return the x part of the rotation vector of before⁻¹·after, for any length and sign."""
-    (a, b, c, d), (x, y, z, w) = before, after
-    axis = (
-        d * x - a * w - b * z + c * y,
-        d * y - b * w - c * x + a * z,
-        d * z - c * w - a * y + b * x,
-    )
-    sine, cosine = math.hypot(*axis), a * x + b * y + c * z + d * w
-    angle = math.copysign(2.0 * math.atan2(sine, abs(cosine)), cosine)
-    return angle * axis[0] / sine if sine else 0.0
+        return rotation.rates(previous[1], q, dt)

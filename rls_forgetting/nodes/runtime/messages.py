@@ -1,15 +1,18 @@
-"""States and stamps to and from sensor_msgs/JointState."""
+"""States, estimates and stamps to and from sensor_msgs/JointState."""
 
 import math
 from collections.abc import Sequence
 
 from sensor_msgs.msg import JointState
 
-from rls_forgetting.aircraft.axes import AXES
+from rls_forgetting.aircraft.axes import AXES, ROLL, Axis
 from rls_forgetting.aircraft.state import SECOND, State
+from rls_forgetting.learning.estimate import Estimate
 
 STATE_NAMES = ["roll", "aileron"]
 STATE_FORM = "names roll and aileron, both positions, and the roll's velocity"
+FROM_VEHICLE = "vehicle"
+"""The `frame_id` of a state whose angles come from an attitude, and so wrap at ±π."""
 _OF_ROLL = (*STATE_NAMES, "roll_rate")
 # An axis's body rate travels as the velocity of its angle.
 _ANGLE_OF = {axis.rate: axis.name for axis in AXES.values()}
@@ -20,6 +23,13 @@ def stamp_of(message: JointState) -> int:
     stamp = message.header.stamp
     nanoseconds: int = stamp.sec * SECOND + stamp.nanosec
     return nanoseconds
+
+
+def state_form(axis: Axis) -> str:
+    """Return what a state must hold for this axis, in words."""
+    if axis is ROLL:
+        return STATE_FORM
+    return f"{STATE_FORM}; and the same of {axis.name} and {axis.surface}"
 
 
 def read_state(message: JointState) -> State | None:
@@ -57,6 +67,19 @@ def write_state(message: JointState, state: State) -> JointState:
     message.effort = [state.acceleration, *[0.0] * (1 + len(names))] if measured else []
     positions = [state.roll, state.aileron, *(more.get(name, math.nan) for name in names)]
     return write_values(message, state.stamp, positions)
+
+
+def read_estimate(message: JointState) -> Estimate:
+    """Return the estimate. One with only names and positions has no deviations and no lag."""
+    lag = message.effort[0] if message.effort else math.nan
+    return Estimate(message.name, message.position, message.velocity, lag)
+
+
+def write_estimate(message: JointState, stamp: int, estimate: Estimate) -> JointState:
+    """Put θ̂ in `position`, its deviations in `velocity`, and any lag in each place of `effort`."""
+    message.velocity = estimate.std
+    message.effort = [] if math.isnan(estimate.lag) else [estimate.lag] * len(estimate.theta)
+    return write_values(message, stamp, estimate.theta)
 
 
 def write_values(message: JointState, stamp: int, values: Sequence[float]) -> JointState:

@@ -9,6 +9,8 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 
+from rls_forgetting.nodes.runtime.topics import WITH_INFO
+
 FOREVER = -1
 
 
@@ -43,7 +45,7 @@ class Spinner:
             if pointer in ready and not self._executors[node].changed:  # it may be gone
                 self.serving = node
                 if taken := subscription.handle.take_message(subscription.msg_type, False):
-                    subscription.callback(taken[0])
+                    subscription.callback(*taken[: 1 + hasattr(subscription, WITH_INFO)])
         ready = wait_set.get_ready_entities("timer")
         for pointer, node, timer in self._timers if ready else ():
             if pointer in ready and timer.handle.is_timer_ready():

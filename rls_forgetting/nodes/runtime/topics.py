@@ -3,18 +3,20 @@
 A best-effort subscription matches every publisher, and a reliable publisher every subscription.
 """
 
+import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from rclpy.publisher import Publisher
-from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.subscription import Subscription
 
 # Ten seconds at 100 Hz: a node that was held up finds every sample still waiting.
 DEPTH = 1000
+WITH_INFO = "with_info"
 
 
 def advertise(node: Node, kind: type, topic: str) -> Publisher:
@@ -29,12 +31,19 @@ def subscribe(
     callback: Callable[[Any], None],
     depth: int = DEPTH,
     reliable: bool = False,
+    with_info: bool = False,
     **options: Any,
 ) -> Subscription:
-    """Return a subscription, best-effort unless asked."""
+    """Return a subscription, best-effort unless asked.
+
+    `with_info` has the package's own spinner pass DDS's account of each message as well.
+    """
     reliability = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
     qos = QoSProfile(depth=depth, reliability=reliability)
-    return node.create_subscription(kind, topic, callback, qos, **options)
+    subscription = node.create_subscription(kind, topic, callback, qos, **options)
+    if with_info:
+        setattr(subscription, WITH_INFO, True)
+    return subscription
 
 
 class Mailbox:
@@ -46,6 +55,7 @@ class Mailbox:
     def __init__(self, node: Node, kind: type, topic: str, **options: Any) -> None:
         # An executor that knows no callback groups delivers the messages all the same.
         self._delivered: deque[Any] = deque(maxlen=options.get("depth", DEPTH))
+        self._next: Any = None
         self.subscription = subscribe(
             node,
             kind,
@@ -56,14 +66,58 @@ class Mailbox:
         )
 
     def __iter__(self) -> Iterator[Any]:
+        return self.before(None)
+
+    def before(self, info: Mapping[str, Any] | None) -> Iterator[Any]:
+        """Take the messages that came before the one with this info, or else all.
+
+        A node that was held up then finds two topics in the order in which they came.
+        """
         while self._delivered:
             yield self._delivered.popleft()
+        limit = info.get("received_timestamp") if info else None
         subscription = self.subscription
         with subscription.handle:
-            while taken := subscription.handle.take_message(
+            while taken := self._next or subscription.handle.take_message(
                 subscription.msg_type, subscription.raw
             ):
+                # A time in the future is from before a step of the clock.
+                if limit and limit < (taken[1]["received_timestamp"] or 0) <= time.time_ns():
+                    self._next = taken
+                    return
+                self._next = None
                 yield taken[0]
+
+
+class Latest:
+    """A subscription to a setting such as `engaged`, which a publisher may send once and keep.
+
+    Asking for kept messages from the start would not match a publisher that keeps none.
+    """
+
+    def __init__(self, node: Node, kind: type, topic: str, callback: Callable[[Any], None]) -> None:
+        self._node, self._kind, self._topic, self._callback = node, kind, topic, callback
+        self._heard = self._fetching = False
+        self._name = subscribe(node, kind, topic, self._on_new).topic_name
+
+    def fetch_kept(self) -> None:
+        """Ask for the kept message, if nothing has come and a publisher keeps one."""
+        if self._heard or self._fetching:
+            return
+        kept = DurabilityPolicy.TRANSIENT_LOCAL
+        offers = self._node.get_publishers_info_by_topic(self._name)
+        if any(offer.qos_profile.durability == kept for offer in offers):
+            self._fetching = True
+            qos = QoSProfile(depth=1, durability=kept)
+            self._node.create_subscription(self._kind, self._topic, self._on_kept, qos)
+
+    def _on_new(self, message: Any) -> None:
+        self._heard = True
+        self._callback(message)
+
+    def _on_kept(self, message: Any) -> None:
+        if not self._heard:
+            self._callback(message)
 
 
 class _NeverWaited(ReentrantCallbackGroup):

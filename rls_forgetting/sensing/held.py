@@ -1,0 +1,96 @@
+"""A signal that comes on a topic of its own, read at the attitudes' stamps.
+
+A value that is held while the real surface moves on is a wrong regressor: late by τ, it makes L
+wrong by 1/(1 + τ·damping), and at a few hertz L can change sign. No filter brings back what a slow
+topic left out, so such a signal reads as NaN.
+"""
+
+import math
+from collections import deque
+
+from rls_forgetting.aircraft.state import SECOND
+from rls_forgetting.sensing.clock import RisingClock
+
+# mavros stamps the servo outputs from a 32-bit count of microseconds.
+WRAP = 2**32 * 1000
+# A stamp further than this from the attitude's is on another clock, and says nothing.
+OTHER_CLOCK = 60 * SECOND
+# An autopilot stamps the outputs of one cycle a little after its attitude.
+SAME_CYCLE = 2_000_000
+# A fault lasts this long at least: beyond the estimator's `max_gap`, so that its filter restarts.
+QUARANTINE = 3 * SECOND // 10
+# A topic may be this much slower than asked, and one value may be this many intervals old.
+SLACK, DROPOUT = 1.1, 4.0
+
+
+class Held:
+    """Holds one signal's values until an attitude reaches their stamps."""
+
+    def __init__(self) -> None:
+        self.arrived: float | None = None
+        """When the last value came, on the steady clock."""
+        self.fault = ""
+        """Why the last reading was NaN although values come: slow, late, or nothing."""
+        self._waiting: deque[tuple[float, int | None]] = deque(maxlen=1000)
+        self._own_stamp: int | None = None
+        self._value, self._time = math.nan, 0
+        self._interval = self._lateness = math.nan
+        self._first_read: int | None = None
+        self._clear_at = 0
+
+    def take(self, value: float, now: float, stamp: int | None = None) -> None:
+        """Note a value. One without a stamp belongs to the next attitude."""
+        self.arrived = now
+        self._waiting.append((value, stamp))
+
+    def forget_stamps(self) -> None:
+        """Take what is waiting as due: the clock that stamped it has been set."""
+        self._waiting = deque(((value, None) for value, _ in self._waiting), self._waiting.maxlen)
+
+    def read(self, stamp: int, clock: RisingClock, min_rate: float) -> float:
+        """Return the mean since the attitude before, or NaN. `stamp` is that clock's newest."""
+        self._collect(stamp, clock.offset)
+        if not min_rate:
+            self.fault = ""
+            return self._value
+        if math.isnan(self._interval):  # one value says nothing of the rate, and serves one state
+            self._first_read = stamp if self._first_read is None else self._first_read
+            return self._value if stamp == self._first_read else math.nan
+        longest = SECOND / min_rate
+        # A topic that keeps pace with the attitude is never held, so half the rate will do.
+        allowed = SLACK * min(max(longest, clock.usual), 2 * longest)
+        if self._lateness > longest:
+            self.fault, self._clear_at = "late", stamp + QUARANTINE
+        elif self._interval > allowed or stamp - self._time > DROPOUT * longest:
+            self.fault, self._clear_at = "slow", stamp + QUARANTINE
+        elif stamp >= self._clear_at:
+            self.fault = ""
+        return math.nan if self.fault else self._value
+
+    def _collect(self, stamp: int, offset: int) -> None:
+        values, age = [], 0
+        while self._waiting:
+            value, own = self._waiting[0]
+            lead = 0 if own is None else (own + offset - stamp + WRAP // 2) % WRAP - WRAP // 2
+            if abs(lead) > OTHER_CLOCK:
+                own, lead = None, 0
+            if SAME_CYCLE < lead <= SECOND:
+                break
+            self._waiting.popleft()
+            if lead <= SECOND and (own is None or own != self._own_stamp):
+                values.append(value)
+                age, self._own_stamp = max(-lead, 0), own
+        if not values:
+            return
+        time, first = stamp - age, math.isnan(self._value)
+        if not first and time > self._time:
+            interval = (time - self._time) / len(values)
+            self._interval = _smoothed(self._interval, interval)
+            # On average a value is half an interval old without having been late.
+            self._lateness = _smoothed(self._lateness, max(age - interval / 2, 0.0))
+        self._value = values[-1] if first else math.fsum(values) / len(values)
+        self._time = time
+
+
+def _smoothed(mean: float, new: float) -> float:
+    return new if math.isnan(mean) else mean + (new - mean) / 4
