@@ -1,17 +1,31 @@
-"""`controller_node`: `state`, `estimate` and `reference` in, `aileron_command` out."""
+"""`controller_node`: `state`, `estimate`, `reference` and `engaged` in, one axis's command out."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from typing import Any
 
+from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
+from rclpy.parameter import Parameter
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Float64
+from std_msgs.msg import Bool, Float64
+from std_srvs.srv import Trigger
 
-from rls_forgetting.aircraft.state import State
+from rls_forgetting.aircraft.axes import AXES
+from rls_forgetting.aircraft.state import SECOND, State
 from rls_forgetting.control.controller import Controller
+from rls_forgetting.learning.estimate import Estimate
 from rls_forgetting.nodes.runtime.base import BaseNode
 from rls_forgetting.nodes.runtime.health import Health
-from rls_forgetting.nodes.runtime.messages import read_state, stamp_of, write_values
-from rls_forgetting.nodes.runtime.topics import DEPTH, Mailbox, advertise, subscribe
+from rls_forgetting.nodes.runtime.messages import (
+    FROM_VEHICLE,
+    read_estimate,
+    read_state,
+    stamp_of,
+    state_form,
+    write_values,
+)
+from rls_forgetting.nodes.runtime.pairs import Pairs
+from rls_forgetting.nodes.runtime.topics import Latest, Mailbox, advertise, subscribe
 from rls_forgetting.parameters.file import Entry
 from rls_forgetting.parameters.sections.controller import ControllerSettings
 from rls_forgetting.parameters.spec import Settings
@@ -21,107 +35,198 @@ SKIP_CAUSES = ("non_finite", "malformed", "out_of_order")
 
 
 class ControllerNode(BaseNode):
-    """Answers each state at once, or in lockstep when its estimate has come."""
+    """Answers each state at once, or in lockstep when its estimate has come.
+
+    A `fed` node gets states and estimates from its process, by `take_state` and `take_estimate`.
+    """
 
     table = CONTROLLER
     settings: ControllerSettings
     onboard = True
 
-    def __init__(self, entries: Sequence[Entry] = (), **options: Any) -> None:
+    def __init__(self, entries: Sequence[Entry] = (), fed: bool = False, **options: Any) -> None:
         super().__init__(entries, **options)
+        self.listener: Callable[[str], None] | None = None
+        """One in this process, who is told each new mode."""
+        self._axis = axis = AXES[self.settings.axis]
         self._controller = Controller(self.settings)
         self._received = self._estimates_received = self._answered = self._refused_references = 0
-        self._unpaired_states: dict[int, State] = {}
-        self._unpaired_estimates: dict[int, JointState] = {}
+        self._pairs = Pairs()
+        self._engaged = True
+        self._mode, self._mode_stamp = self._controller.mode, 0
+        self._asked = self._asked_within_turn = 0.0
 
-        self._reference = JointState(name=["roll"])
-        self._references = advertise(self, JointState, "reference_in_use")
-        self._command = JointState(name=["aileron"])
-        self._commands = advertise(self, JointState, "aileron_command")
-        subscribe(self, Float64, "reference", self._on_reference)
+        self._reference = JointState(name=[axis.name])
+        self._references = advertise(self, JointState, axis.own("reference_in_use"))
+        self._command = JointState(name=[axis.surface])
+        self._statuses = advertise(self, DiagnosticStatus, axis.own("status"))
+        self._commands = advertise(self, JointState, axis.command)
+        self._inputs = [
+            Latest(self, Bool, "engaged", self._on_engaged),
+            Latest(self, Float64, axis.own("reference"), self._on_reference),
+        ]
         self._mailbox: Mailbox | None = None
-        if self.settings.lockstep:
-            subscribe(self, JointState, "estimate", self._pair_estimate)
-        else:
-            self._mailbox = Mailbox(self, JointState, "estimate", depth=10)
-        self._states = subscribe(self, JointState, "state", self._on_state)
+        if not fed:
+            if self.settings.lockstep:
+                subscribe(self, JointState, axis.own("estimate"), self._on_estimate)
+            else:
+                self._mailbox = Mailbox(self, JointState, axis.own("estimate"), depth=10)
+            subscribe(self, JointState, "state", self._on_state)
+        self.create_service(Trigger, "~/reset", self._on_reset)
+        self.create_service(Trigger, "~/probe", self._on_probe)
 
     def configure(self, settings: Settings) -> None:
         self._controller.configure(settings)
+        if self.settings.wrap and abs(self._asked) > math.pi:  # it came before `wrap` was set
+            self._refuse_reference(self._asked)
+            self._asked = self._asked_within_turn
+            self._controller.take_reference(self._asked)
 
     def report(self, health: Health) -> None:
-        controller, settings = self._controller, self.settings
+        controller, settings, own = self._controller, self.settings, self._axis.own
+        for topic in self._inputs:
+            topic.fetch_kept()
+        self._publish_status()
         self._take_estimates()
-        states, estimates = self._states.topic_name, self.resolve_topic_name("estimate")
+        states, estimates, reference = map(
+            self.resolve_topic_name, ("state", own("estimate"), own("reference"))
+        )
+        if controller.fault:
+            health.error(f"gave up: {controller.fault}; ~/reset clears this")
         heard = health.stream("states", self._received, states, "no command is being published")
         skipping = health.skipped(controller.skipped, SKIP_CAUSES)
+        if "malformed" in skipping:
+            health.warn(f"a message on {states} needs {state_form(self._axis)}")
         if not health.count("commands", self._answered) and heard and skipping:
             health.error(f"no valid state on {states}: no command is being published")
         saturated = health.count("saturated", controller.saturated)
         if saturated:
-            health.warn("the aileron is at its position or rate limit")
+            health.warn(f"the {self._axis.surface} is at its position or rate limit")
         if health.count("refused_references", self._refused_references):
-            health.warn(f"a value on {self.resolve_topic_name('reference')} is not finite")
+            beyond = ", or beyond ±π; give radians" if settings.wrap else ""
+            health.warn(f"a value on {reference} is not finite{beyond}")
 
         age = controller.estimate_age()
-        held = "flying PD" if age is None else "holding the last good estimate"
+        unaided = "flying PD" if settings.design == "cancel" else "flying on the guesses"
+        held = unaided if age is None else "holding the last good estimate"
         if settings.lockstep:
             held = "waiting for it"
         if health.count("refused_estimates", controller.refused_estimates):
             health.warn(f"an estimate on {estimates} is non-finite, malformed or old: {held}")
-        if settings.adaptive or settings.lockstep:
+        if (settings.adaptive and settings.design != "pid") or settings.lockstep:
             health.stream("estimates", self._estimates_received, estimates, held)
             if age is not None and age > settings.estimate_timeout:
                 health.warn(f"the estimate on {estimates} is stale: {held}")
         health.show(
+            mode=controller.mode.value,
+            fault=controller.fault or "",
+            engaged=self._engaged,
+            design=settings.design,
             saturation=bool(saturated),
             estimate_age="none yet" if age is None else age,
             adaptive=settings.adaptive,
             reference=controller.reference,
         )
 
-    def _on_state(self, message: JointState) -> None:
+    def serve_vehicle(self) -> None:
+        """Set `wrap`, whatever the config says: a vehicle's angles are within ±π."""
+        changes = [Parameter("wrap", value=True)]
+        if abs(self.settings.reference_amplitude) > math.pi:
+            self._refuse_reference(self.settings.reference_amplitude)
+            changes.append(Parameter("reference.amplitude", value=0.0))
+        self.set_parameters_atomically(changes)
+
+    def take_state(self, state: State, from_vehicle: bool = True) -> None:
+        """Answer the state: at once, or in lockstep when its estimate is here."""
         self._received += 1
-        if (state := read_state(message)) is None:
-            self._controller.skipped["malformed"] += 1
-        elif self._mailbox:
+        if from_vehicle and not self.settings.wrap:
+            self.serve_vehicle()
+        if not self.settings.lockstep:
             self._take_estimates()
             self._answer(state)
-        else:
-            self._unpaired_states[state.stamp] = state
-            self._pair(state.stamp)
+        elif (estimate := self._pairs.add_state(state)) is not None:
+            self._controller.take_estimate(state.stamp, *estimate)
+            self._answer(state)
 
-    def _on_reference(self, message: Float64) -> None:
-        self._refused_references += not self._controller.take_reference(message.data)
+    def take_estimate(self, stamp: int, estimate: Estimate) -> None:
+        """Use the estimate: from now on, or in lockstep for the state with its stamp."""
+        self._estimates_received += 1
+        if not self.settings.lockstep:
+            self._controller.take_estimate(stamp, *estimate)
+        elif (state := self._pairs.add_estimate(stamp, estimate)) is not None:
+            self._controller.take_estimate(stamp, *estimate)
+            self._answer(state)
+
+    def _on_state(self, message: JointState) -> None:
+        if (state := read_state(message)) is None:
+            self._received += 1
+            self._controller.skipped["malformed"] += 1
+        else:
+            self.take_state(state, message.header.frame_id == FROM_VEHICLE)
+
+    def _on_estimate(self, message: JointState) -> None:
+        self.take_estimate(stamp_of(message), read_estimate(message))
 
     def _take_estimates(self) -> None:
         for message in self._mailbox or ():
-            self._estimates_received += 1
-            self._controller.take_estimate(stamp_of(message), message.name, message.position)
+            self._on_estimate(message)
 
-    def _pair_estimate(self, message: JointState) -> None:
-        self._estimates_received += 1
-        self._unpaired_estimates[stamp_of(message)] = message
-        self._pair(stamp_of(message))
+    def _on_engaged(self, message: Bool) -> None:
+        self._engaged = message.data
+        self._controller.engage(message.data)
 
-    def _pair(self, stamp: int) -> None:
-        states, estimates = self._unpaired_states, self._unpaired_estimates
-        if stamp in states and stamp in estimates:
-            estimate = estimates[stamp]
-            self._controller.take_estimate(stamp, estimate.name, estimate.position)
-            self._answer(states.pop(stamp))
-            # This estimate stays, to answer a repeat of its state. Those before it are spent.
-            while (oldest := next(iter(estimates))) != stamp:
-                del estimates[oldest]
-        for unpaired in (states, estimates):
-            if len(unpaired) > DEPTH:
-                del unpaired[next(iter(unpaired))]
+    def _on_reference(self, message: Float64) -> None:
+        if not self._controller.take_reference(message.data):
+            self._refuse_reference(message.data)
+            return
+        self._asked = message.data
+        if abs(message.data) <= math.pi:
+            self._asked_within_turn = message.data
+
+    def _refuse_reference(self, angle: float) -> None:
+        self._refused_references += 1
+        self.get_logger().warning(
+            f"refused the reference {angle:g}; give radians, within ±π on a vehicle",
+            throttle_duration_sec=5.0,
+        )
 
     def _answer(self, state: State) -> None:
-        if (command := self._controller.command(state)) is None:
+        controller = self._controller
+        if (command := controller.command(state)) is None:
             return
+        # The status goes first, so that the estimator knows of a probe by the next state.
+        if changed := controller.mode is not self._mode:
+            self._mode_stamp = state.stamp
+            self._publish_status()
         self._commands.publish(write_values(self._command, state.stamp, [command]))
         self._answered += 1
         if self._references.get_subscription_count():
-            reference = [self._controller.reference]
+            reference = [controller.reference]
             self._references.publish(write_values(self._reference, state.stamp, reference))
+        if changed and controller.fault:
+            self.publish_health()
+        elif changed:
+            self.get_logger().info(f"mode: {self._mode.value}")
+
+    def _publish_status(self) -> None:
+        self._mode, fault = self._controller.mode, self._controller.fault
+        values = {"mode": self._mode.value, "since": repr(self._mode_stamp / SECOND)}
+        status = DiagnosticStatus(
+            level=DiagnosticStatus.ERROR if fault else DiagnosticStatus.OK,
+            name=self.get_fully_qualified_name().lstrip("/"),
+            message=fault or self._mode.value,
+            hardware_id=self._axis.name,
+            values=[KeyValue(key=key, value=value) for key, value in values.items()],
+        )
+        self._statuses.publish(status)
+        if self.listener:
+            self.listener(self._mode.value)
+
+    def _on_reset(self, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        self._controller.reset()
+        self._publish_status()
+        return Trigger.Response(success=True, message="cleared any fault; taking over afresh")
+
+    def _on_probe(self, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        refusal = self._controller.probe()
+        return Trigger.Response(success=not refusal, message=refusal or "probing")

@@ -1,42 +1,69 @@
-"""`estimator_node`: `state` in, `estimate` out."""
+"""`estimator_node`: `state` in, one axis's `estimate` out."""
 
-from collections.abc import Sequence
+import os
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+from diagnostic_msgs.msg import DiagnosticStatus
 from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
 
+from rls_forgetting.aircraft.axes import AXES
+from rls_forgetting.aircraft.state import State
+from rls_forgetting.control.supervisor import Mode
 from rls_forgetting.errors import InputError
 from rls_forgetting.learning import saved_estimate
+from rls_forgetting.learning.estimate import Estimate
 from rls_forgetting.learning.learner import SKIP_CAUSES, Learner
 from rls_forgetting.nodes.runtime.base import BaseNode
 from rls_forgetting.nodes.runtime.health import Health
-from rls_forgetting.nodes.runtime.messages import STATE_FORM, read_state
-from rls_forgetting.nodes.runtime.topics import advertise, subscribe
+from rls_forgetting.nodes.runtime.messages import read_state, state_form, write_estimate
+from rls_forgetting.nodes.runtime.saver import Saver
+from rls_forgetting.nodes.runtime.topics import Mailbox, advertise, subscribe
 from rls_forgetting.parameters.file import Entry
 from rls_forgetting.parameters.sections.estimator import EstimatorSettings
 from rls_forgetting.parameters.spec import Settings
 from rls_forgetting.parameters.tables import ESTIMATOR
 
+# Seconds between two looks at whether a save is due, and that `~/save` waits for the disk.
+SAVE_TICK, SAVE_PATIENCE = 0.1, 2.0
+
 
 class EstimatorNode(BaseNode):
-    """Answers every well-formed state with θ̂, whether or not it could learn from it."""
+    """Answers every well-formed state with θ̂, whether or not it could learn from it.
+
+    A `fed` node subscribes to nothing: its process calls `take_state` and `take_mode`.
+    """
 
     table = ESTIMATOR
     settings: EstimatorSettings
     onboard = True
 
-    def __init__(self, entries: Sequence[Entry] = (), **options: Any) -> None:
+    def __init__(self, entries: Sequence[Entry] = (), fed: bool = False, **options: Any) -> None:
         super().__init__(entries, **options)
+        self.listener: Callable[[int, Estimate], None] | None = None
+        """One in this process, who gets each estimate and its stamp before it is published."""
+        self._axis = axis = AXES[self.settings.axis]
         self._learner = Learner(self.settings)
         saved_estimate.load_if_asked(self._learner, self.settings)
+        _check_writable(self.settings)
+        self._saver = Saver()
+        self._saved_at, self._saved_count = time.monotonic(), 0
         self._received = 0
+        self._probing = False
         self._estimate = JointState(name=list(self._learner.terms))
-        self._estimates = advertise(self, JointState, "estimate")
-        self._states = subscribe(self, JointState, "state", self._on_state)
+        self._estimates = advertise(self, JointState, axis.own("estimate"))
+        self._statuses: Mailbox | None = None
+        if not fed:
+            if self.settings.method == "whitened":
+                self._statuses = Mailbox(self, DiagnosticStatus, axis.own("status"), depth=10)
+            subscribe(self, JointState, "state", self._on_state)
         self.create_service(Trigger, "~/reset", self._on_reset)
         self.create_service(Trigger, "~/save", self._on_save)
+        self.every(SAVE_TICK, self._save_if_due)
 
     def start(self) -> None:
         estimator = self._learner.estimator
@@ -48,24 +75,26 @@ class EstimatorNode(BaseNode):
     def check(self, settings: Settings) -> None:
         if EstimatorSettings.of(settings).save_path != self.settings.save_path:
             saved_estimate.check_save_path(settings)
+            _check_writable(EstimatorSettings.of(settings))
 
     def configure(self, settings: Settings) -> None:
         self._learner.configure(settings)
 
     def close(self) -> None:
-        theta = zip(self._learner.terms, self._learner.estimator.theta, strict=True)
+        theta = zip(self._learner.terms, self._learner.estimate().theta, strict=True)
         values = ", ".join(f"{term} {value:.4g}" for term, value in theta)
         self.get_logger().info(f"after {self._learner.learned} samples: {values}")
+        self._saver.close()
         if self._learner.learned:  # an idle run must not replace an estimate with theta0
             saved_estimate.save_if_asked(self._learner, self.settings)
 
     def report(self, health: Health) -> None:
         learner, estimator = self._learner, self._learner.estimator
-        topic = self._states.topic_name
+        topic = self.resolve_topic_name("state")
         health.stream("states", self._received, topic)
         skipping = health.skipped(learner.skipped, SKIP_CAUSES)
         if "malformed" in skipping:
-            health.warn(f"a message on {topic} needs {STATE_FORM}")
+            health.warn(f"a message on {topic} needs {state_form(self._axis)}")
         if "no_acceleration" in skipping:
             health.error(
                 f"measurement is acceleration, but {topic} has no acceleration in `effort`; "
@@ -75,9 +104,12 @@ class EstimatorNode(BaseNode):
         if health.count("gaps", learner.gaps):
             health.warn(f"gaps in {topic} are longer than max_gap")
         if health.count("restarts", learner.restarts):
-            health.warn(f"the stamps on {topic} jumped back: starting over")
+            effect = "keeping the estimate" if self.settings.keep_on_restart else "starting over"
+            health.warn(f"the stamps on {topic} jumped back: {effect}")
         if estimator.at_ceiling:
             health.warn("P has wound up to its ceiling; excite the aircraft, or use shin_lee")
+        if self._saver.problem and self.settings.save_path:
+            health.error(f"the estimate is not being saved: {self._saver.problem}")
 
         eigenvalues = np.linalg.eigvalsh(estimator.information)
         excitation = learner.excitation()
@@ -86,6 +118,8 @@ class EstimatorNode(BaseNode):
             mu=estimator.mu,
             delta=estimator.delta,
             enabled=self.settings.enabled,
+            paused=learner.paused,
+            lag=learner.estimate().lag,
             prediction_error=learner.prediction_error(),
             lambda_min=eigenvalues[0],
             lambda_max=eigenvalues[-1],
@@ -94,15 +128,41 @@ class EstimatorNode(BaseNode):
             at_ceiling=estimator.at_ceiling,
         )
 
-    def _on_state(self, message: JointState) -> None:
+    def take_state(self, state: State) -> None:
+        """Learn from the state, and answer it."""
         self._received += 1
-        if (state := read_state(message)) is None:
-            self._learner.skipped["malformed"] += 1
-            return
         self._learner.observe(state)
-        self._estimate.header.stamp = message.header.stamp
-        self._estimate.position = self._learner.estimator.theta.tolist()
-        self._estimates.publish(self._estimate)
+        estimate = self._learner.estimate()
+        if self.listener:
+            self.listener(state.stamp, estimate)
+        if not self.listener or self._estimates.get_subscription_count():
+            self._estimates.publish(write_estimate(self._estimate, state.stamp, estimate))
+
+    def take_mode(self, mode: str) -> None:
+        """Note what the controller is doing. A probe is identified afresh."""
+        probing, self._probing = self._probing, mode == Mode.PROBING.value
+        if self._probing and not probing:
+            self._learner.refresh()
+
+    def _on_state(self, message: JointState) -> None:
+        for status in self._statuses or ():
+            self.take_mode(status.message)
+        if (state := read_state(message)) is None:
+            self._received += 1
+            self._learner.skipped["malformed"] += 1
+        else:
+            self.take_state(state)
+
+    def _save_if_due(self) -> None:
+        every, waited = self.settings.save_every, time.monotonic() - self._saved_at
+        news = self._learner.learned != self._saved_count or self._saver.problem
+        if self.settings.save_path and 0.0 < every <= waited and news and not self._saver.busy:
+            self._save()
+
+    def _save(self) -> None:
+        self._saved_at, self._saved_count = time.monotonic(), self._learner.learned
+        path = Path(self.settings.save_path).expanduser()
+        self._saver.save(path, saved_estimate.dumps(self._learner))
 
     def _on_reset(self, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._learner.reset()
@@ -111,8 +171,28 @@ class EstimatorNode(BaseNode):
     def _on_save(self, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         if not self.settings.save_path:
             return Trigger.Response(success=False, message="save_path is empty; set it first")
+        self._save()
+        if self.listener:  # commands go out from this thread, so it must not wait for the disk
+            return Trigger.Response(success=True, message=f"saving {self.settings.save_path}")
+        if not self._saver.wait(SAVE_PATIENCE):
+            return Trigger.Response(success=False, message="the disk is slow; it is still saving")
+        problem = self._saver.problem
+        return Trigger.Response(
+            success=not problem, message=problem or f"saved {self.settings.save_path}"
+        )
+
+
+def _check_writable(settings: EstimatorSettings) -> None:
+    """Try the folder, since its permissions say nothing of a read-only or a full disk."""
+    if settings.save_path:
+        target = Path(settings.save_path).expanduser().resolve()
+        trial = target.with_name(f".{target.name}.{os.getpid()}.tmp")
         try:
-            saved_estimate.save_if_asked(self._learner, self.settings)
-        except InputError as error:
-            return Trigger.Response(success=False, message=str(error))
-        return Trigger.Response(success=True, message=f"saved {self.settings.save_path}")
+            try:
+                trial.write_text("\n")
+            finally:
+                trial.unlink(missing_ok=True)
+        except OSError as error:
+            raise InputError(
+                f"save_path: cannot write in {target.parent}: {error.strerror}; choose another"
+            ) from None

@@ -31,7 +31,9 @@ def _shown(value: Any) -> str:
         return f"[{', '.join(map(_shown, value))}]"
     if isinstance(value, float):
         return f"{value:g}"
-    return "" if value is None else str(value).lower()
+    if isinstance(value, bool):
+        return str(value).lower()
+    return "" if value is None else str(value)
 
 
 if __name__ == "__main__":

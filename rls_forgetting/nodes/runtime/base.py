@@ -1,5 +1,6 @@
 """What every node of the package has: parameters, a health report and a way to end."""
 
+import os
 from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any, ClassVar
@@ -9,6 +10,7 @@ from rclpy.clock import Clock, ClockType
 from rclpy.timer import Timer
 
 from rls_forgetting.nodes.runtime.configured import ConfiguredNode
+from rls_forgetting.nodes.runtime.discovery import has_ranges, reach
 from rls_forgetting.nodes.runtime.health import Health
 from rls_forgetting.nodes.runtime.topics import advertise
 from rls_forgetting.parameters.file import Entry
@@ -33,7 +35,12 @@ class BaseNode(ConfiguredNode):
         self._steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._diagnostics = advertise(self, DiagnosticArray, "/diagnostics")
         self._starter = self.every(1e-6, self._start_once)
-        self.every(1.0, self._publish_health)
+        self.every(1.0, self.publish_health)
+        sentence, local = reach(os.environ, has_ranges())
+        if local:
+            self.get_logger().info(sentence)
+        else:
+            self.get_logger().warning(sentence)
 
     def start(self) -> None:
         """Do any slow set-up. Ctrl-C may break into it."""
@@ -55,12 +62,13 @@ class BaseNode(ConfiguredNode):
         """Return a timer that neither simulated time nor a step of the wall clock can hold up."""
         return self.create_timer(seconds, callback, clock=self._steady)
 
-    def _start_once(self) -> None:
-        self._starter.cancel()
-        self.start()
-
-    def _publish_health(self) -> None:
+    def publish_health(self) -> None:
+        """Report now. It is also done once a second."""
         self.report(self.health)
         message = DiagnosticArray(status=[self.health.finish()])
         message.header.stamp = self.get_clock().now().to_msg()
         self._diagnostics.publish(message)
+
+    def _start_once(self) -> None:
+        self._starter.cancel()
+        self.start()

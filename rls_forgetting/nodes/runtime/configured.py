@@ -16,6 +16,7 @@ from rls_forgetting.errors import InputError
 from rls_forgetting.nodes.runtime.arguments import THIS_NODE
 from rls_forgetting.parameters.config import applies, select
 from rls_forgetting.parameters.file import Entry
+from rls_forgetting.parameters.reach import missed
 from rls_forgetting.parameters.spec import Parameter, Settings, Table
 from rls_forgetting.parameters.tables import AXIS_TABLES
 
@@ -63,6 +64,8 @@ class ConfiguredNode(Node):
     def _declare(self, entries: Sequence[Entry]) -> None:
         full_name = self.get_fully_qualified_name()
         entries = [entry._replace(node=entry.node or full_name) for entry in entries]
+        if problem := missed(entries, self.table, full_name):
+            self.get_logger().warning(problem)
         self._given = select(entries, self.table, full_name)
         self.settings: Settings = self.table.resolve(self._given)
         for name, parameter in self.table.parameters.items():

@@ -97,7 +97,8 @@ class _Watch:
         for axis, statuses in self._statuses.items():
             for status in statuses:
                 if status.level == DiagnosticStatus.ERROR:
-                    self.faults.setdefault(axis, status.message)
+                    since = next(float(v.value) for v in status.values if v.key == "since")
+                    self.faults.setdefault(axis, f"{status.message} (at t = {since:.2f} s)")
 
     def __call__(self) -> None:
         recorder = self._recorder

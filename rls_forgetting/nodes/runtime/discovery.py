@@ -1,0 +1,40 @@
+"""How far DDS discovery reaches, and so who can set a node's parameters."""
+
+from collections.abc import Mapping
+from importlib.util import find_spec
+
+RANGE, LOCALHOST_ONLY = "ROS_AUTOMATIC_DISCOVERY_RANGE", "ROS_LOCALHOST_ONLY"
+# Each of these reaches the machines that it names, whatever the range.
+PEERS = ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER")
+# Each of these can too, in ways that are the middleware's own.
+PROFILES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE", "CYCLONEDDS_URI")
+LOCAL = {RANGE: "LOCALHOST", LOCALHOST_ONLY: "1", **dict.fromkeys(PEERS, "")}
+"""The variables that keep discovery on this machine, on every distribution."""
+
+
+def has_ranges() -> bool:
+    """Return whether this ROS reads `RANGE`. It came in Iron, as did service introspection."""
+    return find_spec("rclpy.service_introspection") is not None
+
+
+def reach(environment: Mapping[str, str], ranges: bool) -> tuple[str, bool]:
+    """Return a sentence on the range in force, and whether it is sure to stay on this machine."""
+    asked = environment.get(RANGE, "")
+    widening = [*PEERS[not ranges :], *PROFILES]
+    if environment.get(LOCALHOST_ONLY) == "1":
+        name, cause = "LOCALHOST", f"{LOCALHOST_ONLY}=1"
+        widening = [*PEERS[1:], *PROFILES]
+    elif not ranges:
+        name, cause = "SUBNET", f"this distribution ignores {RANGE}"
+    elif not asked:
+        name, cause = "SUBNET", "the default of ROS"
+    else:  # rcl takes a value that it does not know for LOCALHOST
+        known = asked in ("OFF", "SUBNET", "SYSTEM_DEFAULT")
+        name, cause = asked if known else "LOCALHOST", f"{RANGE}={asked}"
+    sentence = f"discovery range: {name} ({cause})"
+    if further := [variable for variable in widening if environment.get(variable)]:
+        sentence += f", and whatever {' and '.join(further)} adds"
+    local = name in ("OFF", "LOCALHOST") and not further
+    if not local:
+        sentence += "; other machines may set parameters here; see localhost_only:=true"
+    return sentence, local
