@@ -52,8 +52,9 @@ class Whitener:
         """Fit the filter to the residuals under θ̂. `error` is the newest, in `deviation`s."""
         n = len(theta)
         residuals = self._rows[:, n] - self._rows[:, :n] @ theta
-        # Large residuals come from a wrong θ̂, not from the air, so they count for less.
-        power = deviation * deviation + dot(residuals, residuals) / (LOUD * ORDER)
+        # Large residuals come from a wrong θ̂, not from the air, so they count for less. A weight
+        # that knew the newest one would shrink the filter, and θ̂ with it.
+        power = deviation * deviation + dot(residuals[1:], residuals[1:]) / (LOUD * ORDER)
         residuals /= math.sqrt(power) * max(abs(error) / OUTLIER, 1.0)
         if self._learned % 50 == 0 and self._learned <= 3.0 / (1.0 - MU):
             mu = min(1.0 - 3.0 / (self._learned + 150), MU)  # soon forget the start's wrong θ̂
