@@ -15,7 +15,6 @@ import numpy as np
 from benchmarks.random_flights import flight_of
 from rls_forgetting.aircraft.axes import AXES, Axis
 from rls_forgetting.identification.assessment import Assessment, assess
-from rls_forgetting.identification.verdict import not_determined
 from rls_forgetting.logs.flight import Flight
 from rls_forgetting.parameters.tables import PLANT
 from rls_forgetting.simulation.plant import Plant
@@ -111,7 +110,7 @@ def _cells(found: Assessment, plant: Plant, count: Counter[str]) -> list[str]:
             * ((model.reference_airspeed or trimmed) / trimmed) ** power
         )
         error = model.fit[term] / truth - 1
-        determined = not found.unusable and term not in not_determined(model)
+        determined = not found.unusable and term not in model.not_determined
         count.update(determined=determined, wrong=determined and abs(error) > 0.15)
         cells.append(f"{100 * error:+.0f}" if determined else f"({100 * error:+.0f})")
     return cells

@@ -6,7 +6,7 @@ from pathlib import Path
 from rls_forgetting.errors import InputError
 
 
-def write_atomically(path: Path, text: str) -> None:
+def write_atomically(path: Path, text: str | bytes) -> None:
     """Replace the file in one step: a crash or a full disk leaves the old one whole."""
     target = path.resolve()
     scratch = target.with_name(f".{target.name}.{os.getpid()}.tmp")
@@ -14,8 +14,8 @@ def write_atomically(path: Path, text: str) -> None:
         if target.exists() and not target.is_file():
             raise InputError(f"{path}: is not a regular file; give the name of a file to write")
         try:
-            with scratch.open("w", encoding="utf-8", newline="") as file:
-                file.write(text)
+            with scratch.open("wb") as file:
+                file.write(text.encode() if isinstance(text, str) else text)
                 file.flush()
                 os.fsync(file.fileno())
             scratch.replace(target)

@@ -1,1 +1,1 @@
-"""An aircraft's roll model from a whole flight: see `result.identify`."""
+"""An aircraft's model from a whole flight: `assessment.assess`, or least squares in `result`."""

@@ -15,7 +15,7 @@ from rls_forgetting.identification.model import Model
 from rls_forgetting.identification.part import Part, fit_part
 from rls_forgetting.identification.screening import screen
 from rls_forgetting.identification.search import Known
-from rls_forgetting.identification.stretches import Windows, find_windows
+from rls_forgetting.identification.stretches import Windows, find_windows, only_rows
 from rls_forgetting.logs.flight import Flight
 from rls_forgetting.logs.source import Mask
 from rls_forgetting.progress import progress_bar
@@ -61,6 +61,8 @@ class Assessment:
     def unusable(self) -> str:
         """Why the model must not start a controller, and what would cure that. Empty if it may."""
         refusal = self.parts[-1].unusable
+        if self.flight.doubt and self.windows.flying.any():
+            return self.flight.doubt
         if refusal and self.changes and not self.parts[-2].unusable:
             time = f"{self.changes[-1]:.0f}"
             return f"since the change at {time} s, {refusal}; --end {time} gives the fit before it"
@@ -72,13 +74,13 @@ class Assessment:
         return [span for part in self.parts for span in self.windows.times(part.used)]
 
     @property
-    def flying(self) -> Times:
-        """The start and end of each stretch in the air."""
-        return self.windows.times(self.windows.flying)
+    def airborne(self) -> Flight:
+        """The flight with gaps in place of its time on the ground or in hover."""
+        return only_rows(self.flight, self.windows.rows(self.windows.flying) or [(0, 0)])
 
     @property
     def left_out(self) -> dict[str, Times]:
-        """The other stretches, by cause."""
+        """The stretches that were not flown on the wing, by cause."""
         return {cause: self.windows.times(mask) for cause, mask in self.windows.left_out.items()}
 
     @property
@@ -94,16 +96,18 @@ def assess(
     progress: bool = False,
     *,
     angle: bool = True,
+    cross: bool = True,
     spike_threshold: float = 0.2,
 ) -> Assessment:
     """Find the flying in a flight, fit its axis by prediction error, and judge the fit.
 
     `delay` is the dead time and `servo` the servo's time constant, in seconds, where they are
-    known. `angle` false leaves the roll angle out of the roll axis's terms.
+    known. `angle` false leaves the roll angle out of the roll axis's terms, and `cross` false the
+    signals of the other axes.
     """
     keep, skipped = screen(flight, spike_threshold)
     skipped.update(flight.skipped)
-    windows, known = find_windows(flight, keep), Known(delay, servo, angle)
+    windows, known = find_windows(flight, keep), Known(delay, servo, angle, cross)
     if refusal := verdict.refuse_vehicle(windows):
         nothing = np.zeros_like(windows.flying)
         return Assessment(windows, [Part(nothing, nothing, refusal)], [], dict(skipped), known)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from rls_forgetting.aircraft.axes import AXES
 from rls_forgetting.aircraft.state import SECOND
 from rls_forgetting.identification.recursive import EXCITATION_EVERY, Samples, excitation
 from rls_forgetting.identification.result import Identification
@@ -37,7 +38,8 @@ def write_parts(
     path: Path, flight: Flight, terms: Sequence[str], parts: Iterable[Part], progress: bool = False
 ) -> None:
     """Write part by part, as a long flight is too large to hold, then swap the file in whole."""
-    names = ["time", "roll", "rate", "aileron_applied", "measured", "predicted"]
+    axis = AXES[flight.axis]
+    names = ["time", axis.name, "rate", f"{axis.surface}_applied", "measured", "predicted"]
     names += [*(f"theta_{term}" for term in terms), "excitation"]
     line = ",".join(["%.12g"] * len(names)).encode() + b"\n"
     recent = np.empty((0, len(terms)))

@@ -1,27 +1,11 @@
-"""An axis's model in physical units, with standard errors that include its rivals."""
+"""An axis's model in physical units."""
 
-import math
-from dataclasses import dataclass, field, replace
-
-import numpy as np
+from dataclasses import dataclass, field
 
 from rls_forgetting.aircraft.axes import Axis
-from rls_forgetting.identification.equation import GROWING, LOPSIDED, TRIM, Equation, Lags
-from rls_forgetting.identification.filters import recursion
-from rls_forgetting.identification.prediction_error import Trial, attempt, refine
-from rls_forgetting.identification.search import Choice, covariance
-from rls_forgetting.identification.structures import FLOW
-from rls_forgetting.identification.validation import Loop
-from rls_forgetting.logs.source import Floats
 
-LEAST_ERROR = 0.01
-"""Of any coefficient: sampling, and all that a linear model leaves out, cost this much."""
-SIDE_FORCE = {"pitch": 0.04, "yaw": 0.12}
-"""Of the damping, where the flow angle is rebuilt. A tail surface also pushes the aircraft, and
-from the rate alone that cannot be told from damping."""
-GUST_LEAK = 0.3
-"""Of the bias that the columns for gusts remove, the share that may be left."""
-FILTER = 1 / (2 * math.pi * 3.0)
+DETERMINED = 0.075
+"""A coefficient with a larger standard error than this share of it may be 15% off."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,8 +33,8 @@ class Model:
     nonlinear: dict[str, tuple[float, float]] = field(default_factory=dict)
     """Where they clearly differ: the surface's effect below and above its trim, and the damping
     of small and of large rates."""
-    r2: float = math.nan
-    """The share of the filtered acceleration's variance that the equation explains."""
+    modes: dict[str, float | None] = field(default_factory=dict)
+    """Time constant in s, natural frequency in rad/s and damping ratio; None if not determined."""
 
     @property
     def damping(self) -> float:
@@ -77,151 +61,17 @@ class Model:
         value = self.steady_rate if name == "steady_rate" else self.fit[name]
         return self.std[name] / (abs(value) or 1e-300)
 
+    def bend(self, term: str) -> float:
+        """How far from the fit, as a share of it, a coefficient is for some sizes of motion."""
+        fit = self.fit[term]
+        return max(abs(value - fit) for value in self.nonlinear.get(term, [fit])) / (abs(fit) or 1)
 
-def model_of(choice: Choice, airspeed: float | None, step: float) -> Model:
-    """Turn the best fit into a model. `step` is the log's, in seconds."""
-    best = choice.best
-    axis, terms = best.equation.record.axis, best.equation.terms
-    values = physical(best)
-    spread = dict.fromkeys(values, 0.0)
-    rivals = [*choice.rivals, *([(choice.swap, 4.0)] if choice.swap else [])]
-    if best.equation.structure.gusty:
-        # Feedback lets some of the gusts into the instruments, and with them some of their bias.
-        naive = Equation(best.equation.record, replace(best.equation.structure, gusty=()))
-        trial = refine(attempt(naive, best.weights, best.lags, best.noise), set(), 3)
-        rivals.append((trial, GUST_LEAK**-2))
-    for trial, excess in rivals:
-        for name, value in physical(trial).items():
-            distance = abs(value - values[name]) / math.sqrt(max(excess, 2.0))
-            spread[name] = max(spread[name], distance)
-    errors = standard_errors(best, choice.free)
-    std = {
-        name: math.hypot(errors[name], spread[name], LEAST_ERROR * values[name]) for name in values
-    }
-    unseen = min((values["rate"] * step) ** 2, 1.0)
-    for name, share in (("rate", 0.35), (axis.surface, 0.35), ("steady_rate", 0.2)):
-        # What the surface did between two samples is not known. The shares are from simulation.
-        std[name] = math.hypot(std[name], share * unseen * values[name])
-    rebuilt = FLOW[axis.name] in terms[best.equation.rebuilt]
-    if rebuilt:
-        std["rate"] = math.hypot(std["rate"], SIDE_FORCE.get(axis.name, 0.0) * values["rate"])
+    def doubt(self, term: str) -> float:
+        """The standard error to report, widened so that two of them cover the `bend`."""
+        return self.std[term] + self.bend(term) * abs(self.fit[term]) / 2
 
-    bias, std["bias"], r2 = _bias_and_r2(best)
-    shown = [term for term in terms if ":" not in term]
-    order = sorted(shown, key=lambda term: term != axis.name)
-    travel = float(np.ptp(best.equation.record.commands[axis.surface]))
-    other = physical(choice.swap) if choice.swap else None
-    return Model(
-        axis,
-        {"bias": bias} | {term: values[term] for term in order},
-        std,
-        values["delay"],
-        values["servo"],
-        airspeed,
-        _flow(choice),
-        rebuilt,
-        (other["rate"], other[axis.surface], other["servo"]) if other else None,
-        travel / best.lags.slew if best.lags.slew else None,
-        _nonlinear(best, choice.free),
-        r2,
-    )
-
-
-def loop_of(choice: Choice) -> Loop:
-    """The path by which the axis's rate comes back as a stiffness."""
-    name = choice.best.equation.record.axis.name
-    if name == "roll":
-        return Loop("roll", 1.0, 0.0)
-    flow = _flow(choice)
-    return Loop(FLOW[name], flow[f"{name}_rate"], -flow[FLOW[name]])
-
-
-def physical(trial: Trial) -> dict[str, float]:
-    """The coefficients of the differential equation, the lags, and what follows from them."""
-    return _physical(trial, np.r_[trial.theta, trial.lags])
-
-
-def standard_errors(trial: Trial, free: set[str]) -> dict[str, float]:
-    """Of everything in `physical`, from the curvature alone."""
-    point = np.r_[trial.theta, trial.lags]
-    size, values = len(trial.theta), physical(trial)
-    moving = [*range(size), *(size + k for k, name in enumerate(Lags._fields) if name in free)]
-    slopes = np.empty((len(moving), len(values)))
-    for row, index in enumerate(moving):
-        moved, nudge = point.copy(), 1e-6 * max(abs(point[index]), 1e-3)
-        moved[index] += nudge
-        slopes[row] = np.subtract([*_physical(trial, moved).values()], [*values.values()]) / nudge
-    variances = np.einsum("ij,ik,kj->j", slopes, covariance(trial, free)[0], slopes)
-    return dict(zip(values, np.sqrt(np.abs(variances)).tolist(), strict=True))
-
-
-def _physical(trial: Trial, point: Floats) -> dict[str, float]:
-    record = trial.equation.record
-    *theta, delay, servo, decay, _ = point.tolist()
-    step, gain = record.step, _gain(theta[0], record.step)
-    values = {term: value * gain for term, value in zip(trial.equation.terms, theta, strict=True)}
-    damping = values["rate"] or 1e-300
-    # Damping forgets the start of a step, so the surface's mean over it acts a little late.
-    delay -= damping * step**2 / 12 if delay > 0 else 0.0
-    return values | {
-        "delay": delay,
-        "servo": servo,
-        "decay": decay,
-        "steady_rate": -values[record.axis.surface] / damping,
-        "total_lag": delay + servo - 1 / damping,
-    }
-
-
-def _gain(damping: float, step: float) -> float:
-    """From a difference equation's coefficients to the differential equation's."""
-    change = max(damping * step, -0.99)
-    return math.log1p(change) / change if change else 1.0
-
-
-def _bias_and_r2(trial: Trial) -> tuple[float, float, float]:
-    """The washout hid the trim from the fit: it is the mean of what the other terms leave."""
-    equation = trial.equation
-    record, table = equation.record, equation.table(trial.lags, washed=False)
-    acting = np.where(np.array(equation.terms) == TRIM, 0.0, trial.theta)
-    left = (table[0] - acting @ table[1:]) / record.speed**2
-    gain, rows = _gain(trial.theta[0], record.step), record.live
-    means = [part.mean() for part in np.array_split(left[rows], 8)]
-    offsets = table[1:, rows].mean(axis=1) * (acting != 0)
-    borrowed = offsets @ covariance(trial, set())[0] @ offsets
-    error = math.sqrt(np.var(means, ddof=1) / len(means) + abs(borrowed))
-
-    pole = math.exp(-record.step / FILTER)
-    pair = equation.centred(np.array([table[0], table[0] - trial.theta @ table[1:]]))
-    seen, missed = recursion(recursion(pair, pole), pole)[:, record.scored]
-    return gain * float(left[rows].mean()), gain * error, 1 - float(missed.var() / seen.var())
-
-
-def _nonlinear(best: Trial, free: set[str]) -> dict[str, tuple[float, float]]:
-    record = best.equation.record
-    equation = Equation(record, replace(best.equation.structure, curved=True))
-    trial = refine(attempt(equation, best.weights, best.lags, best.noise), set(), 2)
-    values, errors, found = physical(trial), standard_errors(trial, free), {}
-    if abs(step := values[LOPSIDED]) > 2 * errors[LOPSIDED]:
-        mean = values[record.axis.surface]
-        found[record.axis.surface] = mean - step, mean + step
-    if abs(values[GROWING]) > 2.5 * errors[GROWING]:
-        large = float(np.percentile(np.abs(equation.centred(record.signals["rate"])), 98))
-        found["rate"] = values["rate"], values["rate"] + large * values[GROWING]
-    return found
-
-
-def _flow(choice: Choice) -> dict[str, float]:
-    """The flow angle's own equation, from the best fit that rebuilt it."""
-    axis = choice.best.equation.record.axis
-    trials = [choice.best, *sorted(choice.by_structure.values(), key=lambda trial: trial.cost)]
-    trial = next(
-        (t for t in trials if FLOW[axis.name] in t.equation.terms[t.equation.rebuilt]), None
-    )
-    if trial is None or FLOW[axis.name] not in choice.best.equation.terms:
-        return {}
-    values, rebuilt = physical(trial), trial.equation.structure.rebuilt
-    main = values[rebuilt[0].term] or 1e-300
-    return {FLOW[axis.name]: -trial.lags.decay} | {
-        axis.rate if each.signal == "rate" else each.signal: each.sign * values[each.term] / main
-        for each in rebuilt
-    }
+    @property
+    def not_determined(self) -> list[str]:
+        """Those of the damping and the surface's effect that may be more than 15% off."""
+        terms = ("rate", self.axis.surface)
+        return [term for term in terms if self.doubt(term) > DETERMINED * abs(self.fit[term])]

@@ -34,24 +34,23 @@ def node_parameters(
             # The model says nothing about deflections that the log never saw.
             "aileron_limit": max(float(np.abs(result.flight.aileron).max()), 1e-9),
         },
-        "replay": {
-            "log": str(log.expanduser().resolve()),
-            **{f"signals.{r}": getattr(selection, r) for r in ("time", "roll", "rate", "aileron")},
-            "degrees": selection.degrees,
-            "aileron_offset": float(selection.aileron_offset),
-            "aileron_scale": float(selection.aileron_scale),
-            "start": max(float(selection.start or 0), 0.0),
-            "end": float(selection.end or 0),
-        },
-        "vehicle": _vehicle(result.flight, selection),
+        **source_parameters(result.flight, log, selection),
     }
     merged = {node: {**(base or {}).get(node, {}), **values} for node, values in nodes.items()}
     return {node: values for node, values in merged.items() if values}
 
 
+def source_parameters(flight: Flight, log: Path, selection: Selection) -> dict[str, dict[str, Any]]:
+    """Where `replay` finds this flight again, and `vehicle` the signals of the next."""
+    return {
+        "replay": {"log": str(log.expanduser().resolve()), **selection.replay_parameters()},
+        "vehicle": _vehicle(flight, selection),
+    }
+
+
 def _vehicle(flight: Flight, selection: Selection) -> dict[str, Any]:
     """The vehicle node's topics, if the log is a bag of messages that the node can take."""
-    if not flight.topics:
+    if not flight.topics or flight.axis != "roll":
         return {}
     attitude, attitude_type, _ = flight.topics["roll"]
     aileron, aileron_type, field = flight.topics["aileron"]

@@ -9,13 +9,14 @@ from rls_forgetting.aircraft.terms import LINEAR
 from rls_forgetting.identification import verdict
 from rls_forgetting.identification.equation import Equation
 from rls_forgetting.identification.feedback import LONGEST_LAG, Feedback, find_feedback
-from rls_forgetting.identification.model import Model, loop_of, model_of
+from rls_forgetting.identification.model import Model
 from rls_forgetting.identification.prediction_error import Trial, attempt, refine
 from rls_forgetting.identification.record import Record, grid_step, record_of
 from rls_forgetting.identification.search import Known, choose, rough_fit
 from rls_forgetting.identification.shifted import ShiftedRegression
 from rls_forgetting.identification.stretches import Windows, only_rows
 from rls_forgetting.identification.structures import others_for, structures
+from rls_forgetting.identification.uncertainty import loop_of, model_of
 from rls_forgetting.identification.validation import Validation, validate
 from rls_forgetting.logs.source import Mask
 from rls_forgetting.parameters.tables import ESTIMATOR
@@ -44,7 +45,7 @@ def fit_part(windows: Windows, among: Mask, known: Known) -> Part:
     """Fit the manoeuvres among these windows."""
     axis = AXES[windows.flight.axis]
     used = windows.manoeuvres(among, MOST_ROWS * grid_step(windows))
-    record = record_of(windows, used, others_for(axis), known.delay or 0.0)
+    record = record_of(windows, used, others_for(axis) if known.cross else (), known.delay or 0.0)
     if record is None:
         return Part(among, used, verdict.refuse_length(windows, among))
     feedback = _feedback(windows, used)

@@ -21,6 +21,8 @@ AHEAD = 0.2
 """Seconds kept free at its end, for a surface that is stamped late."""
 SHORTEST = 1.0
 FEWEST_ROWS = 60
+NEGLIGIBLE = 1e-5
+"""A further signal that varies by less is a constant, or what rounding has left of one."""
 SURFACES = tuple(axis.surface for axis in AXES.values())
 
 
@@ -82,6 +84,9 @@ def record_of(
         speed = np.nan_to_num(joined.pop("airspeed") / windows.airspeed, nan=1.0)
     clipped = joined.pop("clipped") > 0
     known = {name: values for name, values in joined.items() if np.isfinite(values).all()}
+    for name in {*others} & {*known}:
+        if known[name].std() < NEGLIGIBLE:
+            del known[name]
     since = np.arange(len(times)) - np.repeat(starts, lengths)
     live = (since > lead / step) & (np.repeat(lengths, lengths) - since > AHEAD / step + 1)
     live &= ~(clipped | np.roll(clipped, 1))

@@ -1,19 +1,23 @@
-"""Identify an aircraft from a flight, and judge how far the answer can be trusted."""
+"""Identify roll by least squares over a whole flight, and judge how far to trust the answer."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from rls_forgetting.aircraft.state import SECOND
+from rls_forgetting.aircraft.terms import LINEAR
 from rls_forgetting.errors import InputError
+from rls_forgetting.identification.assessment import assess
 from rls_forgetting.identification.delay import LONGEST_DELAY, NO_EFFECT, Delay, search_delay
 from rls_forgetting.identification.feedback import LONGEST_LAG, Feedback, find_feedback
 from rls_forgetting.identification.fit import SURE, least_squares
 from rls_forgetting.identification.recursive import Samples, samples_of
 from rls_forgetting.identification.shifted import ShiftedRegression
+from rls_forgetting.identification.stretches import find_windows
+from rls_forgetting.identification.verdict import refuse_vehicle
 from rls_forgetting.learning.learner import Learner
 from rls_forgetting.logs.flight import Flight
 from rls_forgetting.logs.source import Floats
@@ -24,6 +28,8 @@ from rls_forgetting.parameters.tables import ESTIMATOR
 FEWEST_SAMPLES = 30
 CORRELATED_SECONDS = 2.0
 """Gusts and the other axes keep residuals correlated for longer than the 3 Hz filter does."""
+AGREEMENT = 0.2
+"""The share by which the two methods may differ."""
 ROUGH_R2 = 0.95
 LITTLE_OWN_SHARE = 0.05
 
@@ -79,16 +85,24 @@ def starting_settings(
     return given
 
 
+def suits_prediction_error(terms: Collection[str]) -> bool:
+    """Whether `assessment.assess` fits these terms. Any others need `identify`."""
+    return {*terms, "roll"} == set(LINEAR)
+
+
 def identify(
     flight: Flight,
     estimator: Mapping[str, Any] | None = None,
     delay: float | None = None,
     progress: bool = False,
+    *,
+    check: bool = True,
 ) -> Identification:
-    """Fit the whole flight, then run the recursive estimator over it from that fit.
+    """Fit the whole flight by least squares, then run the recursive estimator from that fit.
 
     `estimator` holds parameters of the estimator node, by default those of `flight.yaml`.
-    `delay` is the aileron's in seconds, or None to search for it.
+    `delay` is the aileron's in seconds, or None to search for it. Gusts and a servo bias this fit,
+    so with `check` it is usable only if `assessment.assess` passes the flight and agrees.
     """
     given = dict(starting_settings()["estimator"] if estimator is None else estimator)
     given.setdefault("max_gap", longest_step(flight.stamps) / SECOND)
@@ -125,9 +139,36 @@ def identify(
         given.setdefault("p0", _starting_covariance(samples.phis, settings))
     history = Learner(ESTIMATOR.resolve(given)).estimator.run(samples.phis, samples.ys)
     warnings = flight.warnings + _warnings(fit, r2, feedback, found)
+    if marked := [cause for cause, rows in flight.not_flying.items() if rows.any()]:
+        warnings.append(
+            f"least squares takes the whole log, with its time {' or '.join(marked)}; leave that "
+            "out with --start and --end, or use the default method"
+        )
+    if check and not unusable and {"rate", "aileron"} <= set(terms) <= set(LINEAR):
+        unusable = _second_opinion(flight, fit, delay)
+    elif check and not unusable:
+        windows = find_windows(flight, np.ones(len(flight), dtype=bool))
+        unusable = flight.doubt or refuse_vehicle(windows)
     return Identification(
         flight, given, terms, found, fit, std, r2, samples, predicted, history, unusable, warnings
     )
+
+
+def _second_opinion(flight: Flight, fit: dict[str, float | None], delay: float | None) -> str:
+    """Why the prediction-error fit speaks against this one, or nothing."""
+    found = assess(flight, delay if delay and delay > LONGEST_DELAY else None, angle="roll" in fit)
+    if found.unusable or found.model is None:
+        return found.unusable
+    if found.changes:
+        return f"the aircraft changed at {found.changes[-1]:.0f} s, and this fit is of both sides"
+    for term, name in (("aileron", "L"), ("rate", "the damping")):
+        ours, better = fit[term] or 0.0, found.model.fit[term]
+        if abs(ours - better) > max(AGREEMENT * abs(better), found.model.std[term]):
+            return (
+                f"least squares puts {name} at {ours:.3g}, where a fit that gusts, the servo and "
+                f"the ground do not bias finds {better:.3g}; use --method prediction_error"
+            )
+    return ""
 
 
 def _examine_aileron(

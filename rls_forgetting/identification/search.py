@@ -43,6 +43,8 @@ class Known:
     servo: float | None = None
     angle: bool = True
     """Whether roll has a term in its angle."""
+    cross: bool = True
+    """Whether the signals of other axes may join the model."""
     early: bool = False
 
     def free(self, structure: Structure, servo: bool = True) -> set[str]:

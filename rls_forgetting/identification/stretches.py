@@ -68,7 +68,7 @@ class Windows:
 
     def seconds(self, chosen: Mask) -> float:
         """How long the chosen windows last."""
-        return float(np.diff(self.edges)[chosen].sum() * self.step)
+        return sum(end - start + self.step for start, end in self.times(chosen))
 
     def manoeuvres(self, among: Mask, most_seconds: float) -> Mask:
         """The windows that say most about the surface's effect, up to about this many seconds."""

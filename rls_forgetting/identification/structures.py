@@ -7,8 +7,6 @@ from rls_forgetting.aircraft.axes import Axis
 from rls_forgetting.identification.equation import Rebuilt, Structure
 from rls_forgetting.identification.record import SURFACES
 
-FLOW = {"roll": "beta", "pitch": "alpha", "yaw": "beta"}
-"""The flow angle that moves each axis."""
 REBUILT = {
     "roll": (Rebuilt("beta", "yaw_rate", -1.0), Rebuilt("beta:roll", "roll")),
     "pitch": (Rebuilt("alpha", "rate"),),
@@ -28,7 +26,7 @@ def others_for(axis: Axis) -> tuple[str, ...]:
 
 def structures(axis: Axis, present: Collection[str], angle: bool = True) -> list[Structure]:
     """The candidates. Roll has a term in its own `angle`, which stands in for sideslip."""
-    flow = FLOW[axis.name]
+    flow = axis.flow_angle
     own = ("roll",) if axis.name == "roll" and angle else ()
     cross = tuple(name for name in axis.cross if name in present and name != flow)
     rebuilt = tuple(term for term in REBUILT[axis.name] if term.signal in present)
@@ -36,7 +34,8 @@ def structures(axis: Axis, present: Collection[str], angle: bool = True) -> list
     if axis.name == "roll":
         simplest = Structure(own)
         sets: list[tuple[tuple[str, ...], tuple[Rebuilt, ...]]]
-        sets = [((*own, name), ()) for name in cross] + [(own + cross, ())]
+        sets = [((*own, name), ()) for name in cross]
+        sets.append((own + cross, ()))
         sets += [(own + cross, rebuilt)] if "yaw_rate" in present else []
     else:
         simplest, sets = Structure((), rebuilt[:1]), [(cross, rebuilt)]

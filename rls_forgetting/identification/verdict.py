@@ -5,7 +5,7 @@ import numpy as np
 from rls_forgetting.aircraft.axes import AXES, Axis
 from rls_forgetting.identification.feedback import Feedback
 from rls_forgetting.identification.fit import SURE
-from rls_forgetting.identification.model import Model
+from rls_forgetting.identification.model import DETERMINED, Model
 from rls_forgetting.identification.prediction_error import HIGHEST
 from rls_forgetting.identification.record import AHEAD, Record
 from rls_forgetting.identification.search import Known
@@ -18,8 +18,6 @@ LEAST_EXPLAINED = 0.15
 MOST_SURPRISE = 0.995
 LARGEST_ERROR = 0.11
 """The standard error of the steady rate, or for pitch and yaw of L, as a share of its size."""
-DETERMINED = 0.075
-"""A coefficient with a larger standard error than this share may be 15% off."""
 LONGEST_STEP = 0.75
 """Between the log's samples, in time constants of the axis's damping."""
 MOSTLY_FEEDBACK, ONLY_FEEDBACK = 0.25, 0.05
@@ -154,18 +152,6 @@ def _refuse_roll(model: Model, cure: str) -> str:
     return ""
 
 
-def not_determined(model: Model) -> list[str]:
-    """Those of the damping and the surface's effect that may be more than 15% off."""
-    terms = ("rate", model.axis.surface)
-    return [term for term in terms if model.error(term) + _bend(model, term) / 2 > DETERMINED]
-
-
-def _bend(model: Model, term: str) -> float:
-    """How far from the fit, as a share of it, the coefficient is for some sizes of motion."""
-    fit = model.fit[term]
-    return max(abs(value - fit) for value in model.nonlinear.get(term, [fit])) / (abs(fit) or 1.0)
-
-
 def cautions(windows: Windows, model: Model | None, changes: list[float]) -> list[str]:
     """What a user must know of a fit, whether or not it is usable."""
     said = [
@@ -186,14 +172,19 @@ def cautions(windows: Windows, model: Model | None, changes: list[float]) -> lis
             f"the delay is negative: the {surface} is stamped {-model.delay:.3f} s or more after "
             "its effect, so the true lag is not in this log; log both on one clock"
         )
-    if _bend(model, "rate") > 2 * DETERMINED:
+    if model.bend("rate") > 2 * DETERMINED:
         small, large = model.nonlinear["rate"]
         said.append(f"the damping is {small:.3g} at small rates and {large:.3g} at large ones")
-    if _bend(model, surface) > DETERMINED:
+    if model.bend(surface) > DETERMINED:
         low, high = model.nonlinear[surface]
         said.append(
             f"the {surface} is not as strong both ways: its effect is {low:.3g} below its trim and "
             f"{high:.3g} above, and the fit gives the mean"
+        )
+    if model.fit.get("roll", 0.0) < 1.5 * model.damping < 0:
+        said.append(
+            "the aircraft levels its wings by itself, and strongly: if a stabiliser lies between "
+            "the logged aileron and the surface, this is a model of both"
         )
     if model.swap:
         damping, effectiveness, servo = model.swap

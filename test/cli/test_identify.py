@@ -5,6 +5,7 @@ import pytest
 from generated_logs import TRUTH, fly, vehicle_records, write_bag, write_csv
 
 from rls_forgetting import progress
+from rls_forgetting.cli.identify import METHODS
 from rls_forgetting.cli.main import main
 from rls_forgetting.identification.states import states_of
 from rls_forgetting.learning.learner import Learner
@@ -19,15 +20,19 @@ def report(capsys, *arguments):
     return json.loads(capsys.readouterr().out, parse_constant=pytest.fail)
 
 
-def test_the_json_report(tmp_path, capsys):
+@pytest.mark.parametrize("method", METHODS)
+def test_the_json_report(tmp_path, capsys, method):
     samples = SAMPLES.but(roll=np.where(SAMPLES.time == 5, np.nan, SAMPLES.roll))
-    found = report(capsys, write_csv(tmp_path / "log.csv", samples))
+    found = report(capsys, write_csv(tmp_path / "log.csv", samples), "--method", method)
     assert found["fit"] == pytest.approx(TRUTH, rel=0.02)
     assert found["final"] == pytest.approx(TRUTH, rel=0.03)
     assert found["delay"] == pytest.approx(0.06, abs=0.002)
     assert all(0 < found["std"][term] < 0.02 * abs(TRUTH[term]) for term in TRUTH)
     assert found["r2"] > 0.99
-    assert (found["samples"], found["skipped"], found["unidentifiable"]) == (1992, 1, [])
+    assert (found["skipped"], found["unidentifiable"], found["usable"]) == (1, [], True)
+    assert found["samples"] == (1992 if method == "least_squares" else pytest.approx(970, abs=30))
+    assert (found["servo"], found["changes"], found["reference_airspeed"]) == (0, [], None)
+    assert found["segments"] == [pytest.approx([0, 20], abs=0.02)]
 
 
 def test_the_text_report_names_its_signals(tmp_path, capsys):
@@ -40,10 +45,11 @@ def test_the_text_report_names_its_signals(tmp_path, capsys):
     assert float(damping[1]) == pytest.approx(TRUTH["rate"], rel=0.02)
 
 
-def test_the_parameter_file_repeats_the_result_on_the_nodes(tmp_path, capsys):
+def test_a_least_squares_parameter_file_repeats_the_result_on_the_nodes(tmp_path, capsys):
     bag = write_bag(tmp_path / "$x^$ #1: yes", vehicle_records(SAMPLES))
     out = tmp_path / "out"
-    found = report(capsys, bag, "--aileron-scale", "-2", "--start", "1", "--out", out)
+    options = "--method=least_squares", "--aileron-scale=-2", "--start=1"
+    found = report(capsys, bag, *options, "--out", out)
     config = load_config(out / "parameters.yaml")
 
     replay = config["replay"]
@@ -92,7 +98,7 @@ def test_progress_goes_to_standard_error(tmp_path, capsys, monkeypatch):
     assert main(["identify", str(write_csv(tmp_path / "log.csv", SAMPLES)), "--json"]) == 0
     out, err = capsys.readouterr()
     assert json.loads(out)["usable"]
-    assert all(step in err for step in ("reading", "searching the delay", "filtering"))
+    assert all(step in err for step in ("reading", "fitting"))
 
 
 @pytest.mark.parametrize("command", ["inspect", "identify"])

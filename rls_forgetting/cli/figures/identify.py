@@ -1,4 +1,4 @@
-"""The figure of an identification: the data on the left, what was learned on the right."""
+"""The figure of a least-squares fit: the data on the left, what was learned on the right."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -29,7 +29,7 @@ def draw(result: Identification, title: str) -> "Figure":
     figure.suptitle(f"{title}{r2}{verdict}", parse_math=False)
 
     def curve(plot: Any, times: Floats, values: Floats, colour: str, label: str = "") -> None:
-        plot.plot(*_thinned(times, values, settings["max_gap"]), color=colour, lw=0.8, label=label)
+        plot.plot(*thinned(times, values, settings["max_gap"]), color=colour, lw=0.8, label=label)
         plot.set_xlim(every[0], every[-1])
 
     every = flight.times
@@ -42,12 +42,12 @@ def draw(result: Identification, title: str) -> "Figure":
     curve(left[3], times, result.samples.ys, GREY, "measured")
     curve(left[3], times, result.predicted, ORANGE, "predicted by the whole-log fit")
     left[3].set_ylabel("acceleration, rad/s²")
-    _legend(left[3])
+    legend_above(left[3])
     least = max(settings["min_excitation"], 1e-12)
     curve(left[4], times, np.maximum(excitation(result.samples.phis), least * 1e-4), BLUE)
     left[4].axhline(least, color=GREY, ls="--", lw=0.8, label="min_excitation")
     left[4].set(ylabel="excitation, λmin", yscale="log", xlabel="seconds from the log's start")
-    _legend(left[4])
+    legend_above(left[4])
 
     for plot, term, values in zip(right, terms, result.history.T, strict=False):
         fit, std = result.fit[term], result.std[term]
@@ -57,7 +57,7 @@ def draw(result: Identification, title: str) -> "Figure":
             plot.axhline(fit, color=ORANGE, lw=0.8)
             band = fit - 2 * std, fit + 2 * std
             plot.axhspan(*band, color=ORANGE, alpha=0.15, lw=0, label="whole-log fit ± 2 std")
-    _legend(right[0])
+    legend_above(right[0])
     right[len(terms) - 1].set_xlabel("seconds from the log's start")
     _draw_delay(right[len(terms)], result)
     for plot in (*left[5:], *right[len(terms) + 1 :]):
@@ -79,16 +79,22 @@ def _draw_delay(plot: Any, result: Identification) -> None:
         plot.axvline(delay.mirror, color=GREY, ls="--", label="refused: reverses damping and L")
     plot.margins(x=0.02)
     plot.set(xlabel="aileron delay, s", ylabel="R²")
-    _legend(plot)
+    legend_above(plot)
 
 
-def _legend(plot: Any) -> None:
+def legend_above(plot: Any, columns: int = 2) -> None:
+    """Put the legend in one row over the plot."""
     plot.legend(
-        loc="lower right", bbox_to_anchor=(1, 1), ncol=2, frameon=False, borderaxespad=0, fontsize=8
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        ncol=columns,
+        frameon=False,
+        borderaxespad=0,
+        fontsize=8,
     )
 
 
-def _thinned(times: Floats, values: Floats, max_gap: float) -> tuple[Floats, Floats]:
+def thinned(times: Floats, values: Floats, max_gap: float) -> tuple[Floats, Floats]:
     """Keep each stretch's extremes where there are too many points, and break lines at gaps."""
     gaps = np.flatnonzero(np.diff(times) > max_gap) + 1
     if len(times) > MOST_POINTS:
