@@ -3,7 +3,7 @@
 from launch import LaunchDescription
 from launch_ros.actions import Node
 
-from rls_forgetting.nodes.starting.launching import SHARED_ARGUMENTS, describe, options, recorder
+from rls_forgetting.nodes.starting.launching import SHARED_ARGUMENTS, Ends, describe, node, recorder
 
 ARGUMENTS = {
     "log": ("", "The bag, ULog, DataFlash or CSV file; empty keeps the config's."),
@@ -14,13 +14,10 @@ ARGUMENTS = {
 
 
 def nodes(log: str, config: str, rate: str, law: str, record: str, namespace: str) -> list[Node]:
-    replay = options(
-        config, namespace, vital=True, log=log, rate=rate, wait_for_recorder=bool(record)
-    )
-    estimator = options(config, namespace, vital=True, law=law)
+    replay = {"log": log, "rate": rate, "wait_for_recorder": bool(record)}
     return [
-        Node(package="rls_forgetting", executable="replay_node", **replay),
-        Node(package="rls_forgetting", executable="estimator_node", **estimator),
+        node("replay", config, namespace, ends=Ends.ALWAYS, **replay),
+        node("estimator", config, namespace, ends=Ends.ALWAYS, law=law),
         *recorder(config, namespace, record),
     ]
 

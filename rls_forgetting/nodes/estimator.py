@@ -1,7 +1,6 @@
 """`estimator_node`: `state` in, one axis's `estimate` out."""
 
 import os
-import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -20,8 +19,8 @@ from rls_forgetting.learning.estimate import Estimate
 from rls_forgetting.learning.learner import SKIP_CAUSES, Learner
 from rls_forgetting.nodes.runtime.base import BaseNode
 from rls_forgetting.nodes.runtime.health import Health
+from rls_forgetting.nodes.runtime.keeper import RESUME, Keeper, check_writable
 from rls_forgetting.nodes.runtime.messages import read_state, state_form, write_estimate
-from rls_forgetting.nodes.runtime.saver import Saver
 from rls_forgetting.nodes.runtime.topics import Mailbox, advertise, subscribe
 from rls_forgetting.parameters.file import Entry
 from rls_forgetting.parameters.sections.estimator import EstimatorSettings
@@ -30,6 +29,8 @@ from rls_forgetting.parameters.tables import ESTIMATOR
 
 # Seconds between two looks at whether a save is due, and that `~/save` waits for the disk.
 SAVE_TICK, SAVE_PATIENCE = 0.1, 2.0
+# The seconds of learning that a respawn may lose.
+RESUME_EVERY = 1.0
 
 
 class EstimatorNode(BaseNode):
@@ -48,10 +49,10 @@ class EstimatorNode(BaseNode):
         """One in this process, who gets each estimate and its stamp before it is published."""
         self._axis = axis = AXES[self.settings.axis]
         self._learner = Learner(self.settings)
-        saved_estimate.load_if_asked(self._learner, self.settings)
-        _check_writable(self.settings)
-        self._saver = Saver()
-        self._saved_at, self._saved_count = time.monotonic(), 0
+        folder = os.environ.get(RESUME)
+        self._resume_path = Path(folder, f"{self.get_name()}.json") if folder else None
+        self._load()
+        self._keeper, self._resume_keeper = Keeper(self._learner), Keeper(self._learner)
         self._received = 0
         self._probing = False
         self._estimate = JointState(name=list(self._learner.terms))
@@ -75,7 +76,7 @@ class EstimatorNode(BaseNode):
     def check(self, settings: Settings) -> None:
         if EstimatorSettings.of(settings).save_path != self.settings.save_path:
             saved_estimate.check_save_path(settings)
-            _check_writable(EstimatorSettings.of(settings))
+            check_writable(EstimatorSettings.of(settings).save_path)
 
     def configure(self, settings: Settings) -> None:
         self._learner.configure(settings)
@@ -84,7 +85,8 @@ class EstimatorNode(BaseNode):
         theta = zip(self._learner.terms, self._learner.estimate().theta, strict=True)
         values = ", ".join(f"{term} {value:.4g}" for term, value in theta)
         self.get_logger().info(f"after {self._learner.learned} samples: {values}")
-        self._saver.close()
+        self._keeper.close()
+        self._resume_keeper.close()
         if self._learner.learned:  # an idle run must not replace an estimate with theta0
             saved_estimate.save_if_asked(self._learner, self.settings)
 
@@ -108,8 +110,8 @@ class EstimatorNode(BaseNode):
             health.warn(f"the stamps on {topic} jumped back: {effect}")
         if estimator.at_ceiling:
             health.warn("P has wound up to its ceiling; excite the aircraft, or use shin_lee")
-        if self._saver.problem and self.settings.save_path:
-            health.error(f"the estimate is not being saved: {self._saver.problem}")
+        if self._keeper.problem and self.settings.save_path:
+            health.error(f"the estimate is not being saved: {self._keeper.problem}")
 
         eigenvalues = np.linalg.eigvalsh(estimator.information)
         excitation = learner.excitation()
@@ -153,46 +155,38 @@ class EstimatorNode(BaseNode):
         else:
             self.take_state(state)
 
-    def _save_if_due(self) -> None:
-        every, waited = self.settings.save_every, time.monotonic() - self._saved_at
-        news = self._learner.learned != self._saved_count or self._saver.problem
-        if self.settings.save_path and 0.0 < every <= waited and news and not self._saver.busy:
-            self._save()
+    def _load(self) -> None:
+        """Start from `load_path`, or after a respawn from where the last process had got to."""
+        if self._resume_path and self._resume_path.exists():
+            try:
+                saved_estimate.load(self._learner, self._resume_path)
+            except InputError as error:
+                self.get_logger().warning(f"cannot resume: {error}")
+            else:
+                self.get_logger().warning("respawned: going on from the last estimate")
+                return
+        saved_estimate.load_if_asked(self._learner, self.settings)
+        check_writable(self.settings.save_path)
 
-    def _save(self) -> None:
-        self._saved_at, self._saved_count = time.monotonic(), self._learner.learned
-        path = Path(self.settings.save_path).expanduser()
-        self._saver.save(path, saved_estimate.dumps(self._learner))
+    def _save_if_due(self) -> None:
+        if path := self.settings.save_path:
+            self._keeper.save_if_due(Path(path).expanduser(), self.settings.save_every)
+        if self._resume_path:
+            self._resume_keeper.save_if_due(self._resume_path, RESUME_EVERY)
 
     def _on_reset(self, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._learner.reset()
+        if self._resume_path:
+            self._resume_keeper.save(self._resume_path)
         return Trigger.Response(success=True, message="started over from theta0 and p0")
 
     def _on_save(self, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        if not self.settings.save_path:
+        if not (path := self.settings.save_path):
             return Trigger.Response(success=False, message="save_path is empty; set it first")
-        self._save()
+        self._keeper.save(Path(path).expanduser())
         if self.listener:  # commands go out from this thread, so it must not wait for the disk
-            return Trigger.Response(success=True, message=f"saving {self.settings.save_path}")
-        if not self._saver.wait(SAVE_PATIENCE):
+            return Trigger.Response(success=True, message=f"saving {path}; see /diagnostics")
+        if not self._keeper.wait(SAVE_PATIENCE):
             return Trigger.Response(success=False, message="the disk is slow; it is still saving")
-        problem = self._saver.problem
-        return Trigger.Response(
-            success=not problem, message=problem or f"saved {self.settings.save_path}"
-        )
-
-
-def _check_writable(settings: EstimatorSettings) -> None:
-    """Try the folder, since its permissions say nothing of a read-only or a full disk."""
-    if settings.save_path:
-        target = Path(settings.save_path).expanduser().resolve()
-        trial = target.with_name(f".{target.name}.{os.getpid()}.tmp")
-        try:
-            try:
-                trial.write_text("\n")
-            finally:
-                trial.unlink(missing_ok=True)
-        except OSError as error:
-            raise InputError(
-                f"save_path: cannot write in {target.parent}: {error.strerror}; choose another"
-            ) from None
+        problem = self._keeper.problem
+        return Trigger.Response(success=not problem, message=problem or f"saved {path}")

@@ -1,66 +1,172 @@
 """What the launch files share. Needs ROS's `launch`."""
 
-import os
-from collections.abc import Callable, Mapping
+import atexit
+import shutil
+import tempfile
+from collections.abc import Callable, Iterable, Mapping
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from enum import Enum
 from typing import Any
 
 from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, SetEnvironmentVariable, Shutdown
+from launch.actions import DeclareLaunchArgument, EmitEvent, GroupAction, OpaqueFunction, Shutdown
+from launch.events.process import ShutdownProcess
 from launch_ros.actions import Node
 
+from rls_forgetting.aircraft.axes import ROLL, Axis
+from rls_forgetting.nodes.runtime.discovery import LOCAL, RANGE
+from rls_forgetting.nodes.runtime.keeper import RESUME
+from rls_forgetting.parameters.file import Entry, read_entries
+from rls_forgetting.parameters.reach import full_name, require_reach
 from rls_forgetting.parameters.shipped import find_config
+from rls_forgetting.parameters.spec import Parameter
 
 BAD_INPUT = 2
-DISCOVERY = "ROS_AUTOMATIC_DISCOVERY_RANGE"
+DISCOVERY = RANGE
 SHARED_ARGUMENTS = {
     "law": ("", "The forgetting law; empty keeps the config's."),
     "record": ("", "A new folder to record a bag into."),
     "namespace": ("", "The namespace of the nodes and their topics."),
 }
+_SWITCHES = {
+    "localhost_only": "True keeps discovery on this machine, on every distribution.",
+    "shutdown_on_exit": "False ends only these nodes, not a launch that includes this file.",
+}
+# Seconds before a dead estimator is started again: one that cannot start must not take a core.
+RESPAWN_DELAY = 0.5
 
 
-def describe(arguments: Mapping[str, tuple[str, str]], nodes: Callable[..., list[Any]]) -> Any:
-    """Return the launch of `nodes(**arguments)`. Each argument has a default and a meaning."""
+class Ends(Enum):
+    """When the end of a node ends the others."""
+
+    ALWAYS = "always"
+    ON_FAILURE = "with any status but 0"
+    ON_REFUSAL = "if it refuses its settings, so that a crash leaves the rest flying"
+    NEVER = "never"
+
+
+@dataclass
+class _Launch:
+    """What holds for all the nodes of one launch file."""
+
+    localhost_only: bool = False
+    shutdown_on_exit: bool = True
+    pushed_namespace: str = ""
+    actions: list[Any] = field(default_factory=list)
+    ending: bool = False
+
+
+_LAUNCH: ContextVar[_Launch] = ContextVar("launch")
+
+
+def describe(
+    arguments: Mapping[str, tuple[str, str]],
+    nodes: Callable[..., list[Any]],
+    localhost_only: bool = False,
+) -> Any:
+    """Return the launch of `nodes(**arguments)`. Each argument has a default and a meaning.
+
+    It also declares `localhost_only` and `shutdown_on_exit`, which `options` obeys. Nothing of it
+    reaches a launch that includes it: no variable of the environment, and no argument's default.
+    """
 
     def start(context: Any) -> list[Any]:
-        return nodes(**{name: context.launch_configurations[name] for name in arguments})
+        given = context.launch_configurations
+        local, shutdown = (switch(name, given[name]) for name in _SWITCHES)
+        launch = _Launch(local, shutdown, given.get("ros_namespace", ""))
+        token = _LAUNCH.set(launch)
+        try:
+            launch.actions = nodes(**{name: given[name] for name in arguments})
+        finally:
+            _LAUNCH.reset(token)
+        return launch.actions
 
+    defaults = (str(localhost_only).lower(), "true")
+    switches = dict(zip(_SWITCHES, zip(defaults, _SWITCHES.values(), strict=True), strict=True))
     declared = [
         DeclareLaunchArgument(name, default_value=default, description=meaning)
-        for name, (default, meaning) in arguments.items()
+        for name, (default, meaning) in {**arguments, **switches}.items()
     ]
-    reach = SetEnvironmentVariable(DISCOVERY, os.environ.get(DISCOVERY, "LOCALHOST"))
-    return LaunchDescription([*declared, reach, OpaqueFunction(function=start)])
+    return LaunchDescription([GroupAction([*declared, OpaqueFunction(function=start)])])
+
+
+def switch(name: str, text: str) -> bool:
+    """Return a launch argument as a truth value, or refuse it."""
+    return bool(Parameter(name, "bool", False, "").parse(text))
+
+
+def read(config: str, namespace: str) -> tuple[list[Entry], str]:
+    """Return the config's values, and the namespace under any that a parent has pushed."""
+    pushed = "" if namespace.startswith("/") else _LAUNCH.get(_Launch()).pushed_namespace
+    return read_entries(find_config(config)), full_name(pushed, namespace)
+
+
+def checked(config: str, namespace: str, names: Iterable[str]) -> None:
+    """Refuse a config whose sections miss one of these nodes."""
+    require_reach(*read(config, namespace), names)
+
+
+def node(
+    job: str,
+    config: str,
+    namespace: str,
+    axis: Axis = ROLL,
+    ends: Ends = Ends.ON_REFUSAL,
+    respawn: bool = False,
+    **overrides: object,
+) -> Any:
+    """Return the node `job` of an axis. An estimator with `respawn` goes on where it died."""
+    # As text, since `options` leaves a False to the config.
+    texts = {name: "false" if value is False else value for name, value in overrides.items()}
+    chosen = options(config, namespace, ends, **texts)
+    if axis is not ROLL:
+        chosen["name"] = axis.own(job)
+    if respawn:
+        folder = tempfile.mkdtemp(prefix="rls_forgetting_")
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+        chosen["additional_env"][RESUME] = folder
+        chosen |= {"respawn": True, "respawn_delay": RESPAWN_DELAY}
+    return Node(package="rls_forgetting", executable=f"{job}_node", **chosen)
 
 
 def options(
-    config: str, namespace: str, vital: bool = False, **overrides: object
+    config: str, namespace: str, vital: bool | Ends = False, **overrides: object
 ) -> dict[str, Any]:
     """Return a Node's options: the config, then the overrides that are not empty.
 
-    The launch ends with a `vital` node. With another it ends only if the node refuses its
-    settings, so that a crash leaves the rest flying.
+    The launch ends with a `vital` node, and with another as `Ends.ON_REFUSAL` says.
     """
     given = {name: value for name, value in overrides.items() if value not in ("", False)}
+    launch = _LAUNCH.get(_Launch())
+    ends = vital if isinstance(vital, Ends) else Ends.ALWAYS if vital else Ends.ON_REFUSAL
 
     def on_exit(event: Any, context: Any) -> Any:
-        if context.is_shutdown or not (vital or event.returncode == BAD_INPUT):
+        nonlocal ends
+        status = event.returncode
+        fatal = {Ends.ALWAYS: True, Ends.ON_FAILURE: status, Ends.ON_REFUSAL: status == BAD_INPUT}
+        if context.is_shutdown or launch.ending or not fatal.get(ends):
+            ends = Ends.NEVER  # a respawn that fails must not end a flight
             return None
-        if event.returncode:  # the only way to a non-zero status from `ros2 launch`
-            raise RuntimeError(f"{event.process_name} ended with status {event.returncode}")
+        launch.ending = True
+        if not launch.shutdown_on_exit:
+            return EmitEvent(event=ShutdownProcess(process_matcher=launch.actions.__contains__))
+        if status:  # the only way to a non-zero status from `ros2 launch`
+            raise RuntimeError(f"{event.process_name} ended with status {status}")
         return Shutdown(reason=f"{event.process_name} has finished")
 
     return {
         "namespace": namespace or None,
         "parameters": [find_config(config).absolute(), *([given] if given else [])],
+        "additional_env": dict(LOCAL) if launch.localhost_only else {},
         "on_exit": on_exit,
         "output": "screen",
     }
 
 
 def recorder(config: str, namespace: str, directory: str, vital: bool = True) -> list[Any]:
-    """Return the recorder, if there is a directory to record into."""
-    chosen = options(config, namespace, vital, directory=directory)
-    return (
-        [Node(package="rls_forgetting", executable="recorder_node", **chosen)] if directory else []
-    )
+    """Return the recorder, if there is a directory. Unless `vital`, it never ends the launch."""
+    if not directory:
+        return []
+    ends = Ends.ALWAYS if vital else Ends.NEVER
+    return [node("recorder", config, namespace, ends=ends, directory=directory, must_record=vital)]

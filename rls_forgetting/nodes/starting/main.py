@@ -30,9 +30,12 @@ def main(name: str) -> int:
             signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)  # held back by `loop`
             require_ros()
             module = importlib.import_module(f"rls_forgetting.nodes.{name}")
-            from rls_forgetting.nodes.runtime.runner import run_node
+            from rls_forgetting.nodes.runtime.runner import run_node, run_nodes
 
-        run_node(getattr(module, f"{name.title()}Node"), sys.argv[1:], stop)
+        if name == "onboard":
+            run_nodes(module.onboard_nodes, name, sys.argv[1:], stop)
+        else:
+            run_node(getattr(module, f"{name.title()}Node"), sys.argv[1:], stop)
     except (InputError, RunError) as error:
         print(f"{name}_node: error:", *str(error).splitlines(), file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
@@ -50,4 +53,5 @@ controller = partial(main, "controller")
 replay = partial(main, "replay")
 vehicle = partial(main, "vehicle")
 recorder = partial(main, "recorder")
+onboard = partial(main, "onboard")
 autopilot = partial(main, "autopilot")
