@@ -1,5 +1,6 @@
 # For `rls-forgetting fly` and autopilot.launch.py. It knows nothing of the aircraft: each axis is
-# probed on engagement. Set the limits for your aircraft and your field; see docs/autopilot.md.
+# probed on engagement. Set the limits for your aircraft and your field, and each
+# `reference_airspeed` to its cruise in m/s; see docs/autopilot.md.
 autopilot:
   ros__parameters:
     system_id: 255  # ArduPlane's MAV_GCS_SYSID
@@ -14,12 +15,14 @@ estimator:
   ros__parameters:
     method: whitened
     probe: true
+    reference_airspeed: 20.0
     keep_on_restart: true
 
 controller:
   ros__parameters:
     design: follow
     probe: true
+    reference_airspeed: 20.0
     wrap: true
     kp: 25.0  # the wanted response: 5 rad/s, damped at 0.9
     kd: 9.0
@@ -29,12 +32,14 @@ pitch_estimator:
   ros__parameters:
     method: whitened
     probe: true
+    reference_airspeed: 20.0
     keep_on_restart: true
 
 pitch_controller:
   ros__parameters:
     design: follow
     probe: true
+    reference_airspeed: 20.0
     wrap: true
     kp: 9.0
     kd: 5.0
