@@ -1,5 +1,6 @@
 """Our nodes flying ArduPlane's simulator. Whatever is measured is what its ground station saw."""
 
+import json
 import math
 import shutil
 import sys
@@ -13,6 +14,7 @@ from std_msgs.msg import Float64
 from std_srvs.srv import Trigger
 
 STEP_DEGREES, STEP_SECONDS, SETTLED_AFTER = 20.0, 4.0, 1.5
+SAVED = [("ATTITUDE", "roll"), ("ATTITUDE", "pitch"), ("GLOBAL_POSITION_INT", "relative_alt")]
 
 
 class Errors(NamedTuple):
@@ -26,7 +28,7 @@ class Flight:
     def __init__(self, processes, probe, folder):
         self.processes, self.probe, self.folder = processes, probe, folder
         self.sim = self.program = None
-        self.references = []
+        self.references, self.events = [], {}
         self.statuses = [probe.listen(t, DiagnosticStatus) for t in ("/status", "/pitch_status")]
         self._reference = probe.node.create_publisher(Float64, "/reference", 10)
 
@@ -38,6 +40,7 @@ class Flight:
         if self.sim:
             print(*self.sim.texts[-12:], sep="\n")
             self.sim.close()
+            self._save()
 
     def take_off(self, model="plane", **parameters):
         self.sim = Simulator(self.folder, model, **parameters)
@@ -62,11 +65,12 @@ class Flight:
         """Return the seconds from engagement until both controllers fly."""
         answer = self.call("/autopilot/engage")
         assert answer.success, answer.message
-        began = self.sim.time
+        began = self.events["engaged"] = self.sim.time
         for statuses in self.statuses:
             statuses.clear()
         self.until(lambda: all(s and s[-1].message == "flying" for s in self.statuses), 8.0)
         assert self.sim.mode == MANUAL
+        self.events["probed"] = self.sim.time
         return self.sim.time - began
 
     def process_of(self, node):
@@ -120,6 +124,12 @@ class Flight:
     def trace(self, kind, field, since=0.0):
         rows = [(m.time, getattr(m, field)) for m in list(self.sim.log[kind]) if m.time >= since]
         return np.array(rows).T
+
+    def _save(self):
+        """Leave flight.json, for a look after a failure and for benchmarks/arduplane.py."""
+        traces = {field: self.trace(kind, field).tolist() for kind, field in SAVED}
+        traces["reference"] = np.transpose(self.references).tolist()
+        (self.folder / "flight.json").write_text(json.dumps(traces | {"events": self.events}))
 
     def _is_running(self):
         assert self.program.poll() is None, self.program.output

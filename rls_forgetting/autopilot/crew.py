@@ -8,8 +8,10 @@ from rls_forgetting.aircraft.axes import PITCH, ROLL, Axis
 from rls_forgetting.aircraft.state import usable
 from rls_forgetting.errors import InputError
 from rls_forgetting.parameters.config import Scenario
+from rls_forgetting.parameters.reach import nodes_of
 
 FLOWN = (ROLL, PITCH)
+NODES = ("autopilot", *nodes_of(FLOWN))
 # An estimator may pause this many seconds longer than a controller: it fits the probe.
 ESTIMATOR_GRACE = 0.1
 STATUS_STALE = 3.0

@@ -5,13 +5,16 @@ import os
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from rls_forgetting.autopilot.crew import check_crew
+from rls_forgetting.autopilot.crew import NODES, check_crew
 from rls_forgetting.autopilot.link import FORMS, parse_address
 from rls_forgetting.cli.config_options import add_config_options
+from rls_forgetting.nodes.runtime.discovery import LOCAL, RANGE
 from rls_forgetting.nodes.starting.main import require_ros
 from rls_forgetting.parameters.config import load_config, load_given
-from rls_forgetting.parameters.file import write_parameters
+from rls_forgetting.parameters.file import read_entries, write_parameters
+from rls_forgetting.parameters.reach import require_reach
 from rls_forgetting.parameters.sections.autopilot import AutopilotSettings
+from rls_forgetting.parameters.shipped import find_config
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,17 +23,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config_options(parser, "arduplane")
     parser.add_argument("--record", metavar="DIR", help="a new folder to record a bag into")
     parser.add_argument("--namespace", default="", help="a ROS namespace for the nodes")
+    parser.add_argument(
+        "--open-graph",
+        action="store_true",
+        help="let other machines join the ROS graph, and engage, as far as the environment allows",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
     """Listen, and fly when engaged, until Ctrl-C."""
     given = {"autopilot.connect": args.connect, "recorder.directory": args.record}
     overrides = [*args.set, *(f"{name}={text}" for name, text in given.items() if text)]
+    overrides += ["recorder.must_record=false"]
+    require_reach(read_entries(find_config(args.config)), args.namespace, NODES)
     config = load_config(args.config, overrides)
     parse_address(AutopilotSettings.of(config["autopilot"]).connect)
     check_crew(config, args.config)
     require_ros()
-    os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
+    os.environ.update({} if args.open_graph else LOCAL)
+    os.environ.setdefault(RANGE, LOCAL[RANGE])
 
     from rls_forgetting.nodes.starting.flight import fly
 

@@ -22,7 +22,7 @@ COMMANDS = {
     "compare": "fly the control designs side by side on a scenario",
     "paper": "reproduce Shin and Lee's figures and claims",
     "inspect": "list the signals in a flight log",
-    "identify": "find an aircraft's roll dynamics from a flight log",
+    "identify": "find an aircraft's dynamics from a flight log",
     "tune": "choose the law, μ and δ for a log or a scenario",
     "fly": "fly an ArduPlane aircraft over MAVLink, once engaged",
 }

@@ -20,7 +20,7 @@ from rls_forgetting.autopilot.crew import FLOWN
 from rls_forgetting.errors import InputError
 from rls_forgetting.nodes.runtime.base import BaseNode
 from rls_forgetting.nodes.runtime.health import Health
-from rls_forgetting.nodes.runtime.messages import stamp_of, write_state
+from rls_forgetting.nodes.runtime.messages import FROM_VEHICLE, stamp_of, write_state
 from rls_forgetting.nodes.runtime.topics import Mailbox, advertise, subscribe
 from rls_forgetting.parameters.file import Entry
 from rls_forgetting.parameters.sections.autopilot import AutopilotSettings
@@ -52,6 +52,7 @@ class AutopilotNode(BaseNode):
         self.farewell = "stopped by Ctrl-C or a signal"
         """The reason that the ground station is given, if the node ends while engaged."""
         self._state = JointState()
+        self._state.header.frame_id = FROM_VEHICLE
         self._states = advertise(self, JointState, "state")
         kept = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         self._engagements = self.create_publisher(Bool, "engaged", kept)

@@ -25,6 +25,7 @@ def pytest_pyfunc_call(pyfuncitem):
     if INSIDE in os.environ:
         return None
     inner = [sys.executable, "-m", "pytest", "-qs", "-p", "no:cacheprovider", pyfuncitem.nodeid]
+    inner += ["--basetemp", pyfuncitem.funcargs["tmp_path"] / "inside"]
     run = subprocess.run(
         [*UNSHARE, "sh", "-c", 'ip link set lo up && exec "$@"', "sh", *inner],
         cwd=pyfuncitem.config.rootpath,

@@ -37,9 +37,11 @@ def test_with_40_percent_of_the_aileron_it_settles_twice_as_well_as_fbwa(take_of
     flight.steps(1)
     healthy = flight.steps(6)
     flight.sim.set(SERVO1_MIN=1340, SERVO1_MAX=1660)
+    flight.events["damaged"] = flight.sim.time
     damaged = flight.steps(6)
     assert not flight.told("released")
     flight.call("/autopilot/release")
+    flight.events["released"] = flight.sim.time
     fbwa = flight.steps(6, flight.sim.bank)
     print(f"healthy {healthy}\ndamaged {damaged}\nFBWA damaged {fbwa}")
     assert damaged.settled <= 0.5 * fbwa.settled

@@ -1,6 +1,7 @@
 import pytest
 
 from rls_forgetting.cli.main import main
+from rls_forgetting.parameters.shipped import find_config
 
 NOWHERE = ["--connect", "/nowhere/tty"]
 
@@ -20,3 +21,11 @@ NOWHERE = ["--connect", "/nowhere/tty"]
 def test_bad_input_is_refused_before_anything_starts(words, cause, capsys):
     assert main(["fly", *words]) == 2
     assert cause in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("section", ["autopilot_node:", "/uav2/autopilot:"])
+def test_limits_that_would_miss_the_node_are_refused(section, tmp_path, capsys):
+    config = tmp_path / "mine.yaml"
+    config.write_text(find_config("arduplane").read_text().replace("autopilot:", section))
+    assert main(["fly", *NOWHERE, "--config", str(config)]) == 2
+    assert "does not apply to the node /autopilot" in capsys.readouterr().err

@@ -1,10 +1,13 @@
-"""The node, and `fly`, over DDS and against the scripted peer."""
+"""The node, `fly` and the launch file, over DDS and against the scripted peer."""
 
+import os
+import shutil
 import signal
 import subprocess
 import sys
 from contextlib import closing
 
+import psutil
 import pytest
 from diagnostic_msgs.msg import DiagnosticStatus
 from sensor_msgs.msg import JointState
@@ -15,9 +18,13 @@ pytest.importorskip("pymavlink")
 from mavlink_peer import FBWA, MANUAL, Served, mavlink
 
 from rls_forgetting.autopilot.crew import FLOWN
+from rls_forgetting.parameters.shipped import find_config
 
 # A loaded test machine stalls for longer than an aircraft's computer may.
 PATIENT = ["timeout:=1.0", "min_rate:=20"]
+# An installed ROS exports SUBNET. This stands in for it, and reaches nobody if it is not overruled.
+OVERRULED = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "OFF"}
+LAUNCH = ("ros2", "launch", "rls_forgetting", "autopilot.launch.py")
 
 
 @pytest.fixture
@@ -103,7 +110,7 @@ def test_fly_takes_orders_and_gives_up_on_an_aircraft_that_does_not_answer(probe
     command = [sys.executable, "-m", "rls_forgetting", "fly", "--connect", served.address]
     command += ["--namespace", "left", "--record", tmp_path / "bag", "--set", *settings]
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-    with subprocess.Popen(command, text=True, **pipes) as fly:
+    with subprocess.Popen(command, text=True, env=os.environ | OVERRULED, **pipes) as fly:
 
         def order(text):
             print(text, file=fly.stdin, flush=True)
@@ -125,3 +132,33 @@ def test_fly_takes_orders_and_gives_up_on_an_aircraft_that_does_not_answer(probe
     assert fly.returncode == 0 and "Traceback" not in errors
     assert out.count("give a bank in degrees") == 2 and "Type engage" in out
     assert (tmp_path / "bag" / "metadata.yaml").is_file()
+    assert errors.count("discovery range: LOCALHOST") == 6
+
+
+@pytest.mark.skipif(not shutil.which("ros2"), reason="needs `ros2 launch`")
+def test_the_launch_file_stays_local_and_hands_back_on_ctrl_c(
+    processes, probe, served, tmp_path, monkeypatch
+):
+    for name, value in OVERRULED.items():
+        monkeypatch.setenv(name, value)
+    config, patient = tmp_path / "mine.yaml", "timeout: 1.0\n    min_rate: 20\n    system_id:"
+    config.write_text(find_config("arduplane").read_text().replace("system_id:", patient))
+    given = [f"connect:={served.address}", f"config:={config}", "namespace:=left"]
+    launch = processes.run(*LAUNCH, *given)
+    probe.health("left/autopilot", lambda report: not report["obstacles"])
+    assert len(psutil.Process(launch.pid).children()) == 5
+    probe.wait(lambda: probe.call("left/autopilot/engage", Trigger).success)
+    os.killpg(launch.pid, signal.SIGINT)
+    assert launch.finish() == 0
+    assert (served.peer.mode, served.peer.overrides) == (FBWA, {})
+    assert launch.output.count("discovery range: LOCALHOST") == 5
+
+
+@pytest.mark.skipif(not shutil.which("ros2"), reason="needs `ros2 launch`")
+@pytest.mark.parametrize(
+    "argument, cause",
+    [("config:=mavros", "needs `pitch_controller`"), ("connect:=5760", "is not an address")],
+)
+def test_the_launch_file_refuses_bad_input(processes, argument, cause):
+    launch = processes.run(*LAUNCH, argument)
+    assert launch.finish() == 1 and cause in launch.output

@@ -28,7 +28,7 @@ BAD_INPUT = 2
 
 
 def fly(parameters: Path, namespace: str, recording: bool) -> None:
-    """Run until a signal comes or a node ends."""
+    """Run until a signal comes, or a node other than the recorder ends."""
     placed = ["--ros-args", "-r", f"__ns:=/{namespace}", "--params-file", str(parameters)]
     jobs = {axis.own(job): job for axis in FLOWN for job in ("estimator", "controller")}
     jobs |= {"recorder": "recorder"} if recording else {}
@@ -38,7 +38,7 @@ def fly(parameters: Path, namespace: str, recording: bool) -> None:
 
     def watch() -> None:
         for name, process in processes.items():
-            if process.poll() is not None and not stop.requested:
+            if name != "recorder" and process.poll() is not None and not stop.requested:
                 ended[name] = process.returncode
                 node.farewell, node.done = f"the {name} node has ended", True
 
