@@ -4,11 +4,13 @@ On its wheels an aircraft keeps its angle, whatever the surface does. So the rat
 expects from the commands is set beside the measured one, both without their steady parts.
 """
 
+import math
+
 from rls_forgetting.aircraft.axes import Axis
 from rls_forgetting.aircraft.state import State
 from rls_forgetting.learning.airspeed import Airspeed
 
-# Radians that landing gear does not give. The aircraft has moved when its angle changes by this.
+# Radians that landing gear does not give. The aircraft has moved when its angle spans this.
 FREE_PLAY = 0.08
 # Without an airspeed, it counts as flying for this many seconds after it moved.
 LATELY = 5.0
@@ -16,6 +18,9 @@ LATELY = 5.0
 STEADY, SMOOTH, WINDOW = 1.0, 0.05, 0.4
 # A rate under this share of the expected one, for this many seconds beyond the lag, is no answer.
 NO_ANSWER, PATIENCE = 0.15, 0.3
+# But a rate that keeps in step with the surface is an answer down to this share: the model may be
+# only a guess.
+FAINT_ANSWER = 0.03
 # In rad/s: the least expected rate that counts as a question, and the least motion there can be.
 QUESTION, RESOLUTION = 0.05, 0.002
 DRIFT = 0.02
@@ -38,15 +43,15 @@ class Ground:
         """The surface moved and the aircraft did not, nor has it since."""
         self.unrelated = False
         """It moves, but not as the surface does: it is being carried or shaken."""
-        self.still_for = float("inf")
+        self.still_for = math.inf
         self.answered_for = 0.0
         """Seconds for which it has moved as its surface would have it."""
         self._holds_angle = axis.holds_angle
-        self._anchor: float | None = None
+        self._low, self._high = math.inf, -math.inf
         self._turned = self._last_rate = self._steady_rate = self._steady_surface = 0.0
         self._expected = self._lagged = self._measured = 0.0
         self._expected_power = self._measured_power = self._agreement = self._noise_power = 0.0
-        self._unanswered = self._unexplained = self._waited = 0.0
+        self._unanswered = self._unexplained = self._in_step_for = self._waited = 0.0
 
     @property
     def idle(self) -> bool:
@@ -72,29 +77,36 @@ class Ground:
             self.told = "the autopilot reports no flight" if airborne == 0.0 else slow
             self.flying = not self.told and (airspeed.flying or airborne == 1.0)
         self._waited += dt
-        if self._waited < PACE and self._anchor is not None:
+        first = self._low > self._high
+        if self._waited < PACE and not first:
             return
         dt, self._waited = self._waited, 0.0
         _, angle, rate, surface, _ = state
         if not self._holds_angle:  # a heading changes on the ground too, so the bank stands in
             self._turned += (rate - self._steady_rate - self._turned / STEADY) * min(dt, STEADY)
             angle = state.more.get("roll", 0.0) + self._turned
-        if self._anchor is None:
-            self._anchor, self._steady_surface = angle, surface
+        if first:
+            self._steady_surface = surface
             self._last_rate = self._steady_rate = rate
         self.still_for += dt
-        if abs(angle - self._anchor) > FREE_PLAY:
-            self._anchor, self.still_for, self.pinned = angle, 0.0, False
+        self._low, self._high = min(self._low, angle), max(self._high, angle)
+        if self._high - self._low > FREE_PLAY:
+            self._low = self._high = angle
+            self.still_for, self.pinned = 0.0, False
         self._compare(rate, surface, dt, max(-damping, 1.0), effect, lag)
 
         expected, measured = self._expected_power, self._measured_power
         asked = expected > QUESTION * QUESTION
         bumps = FAST_BUMPS if self.flying else BUMPS
         mute = asked and measured < min(NO_ANSWER * NO_ANSWER * expected, bumps * bumps)
-        self._unanswered = self._unanswered + dt if mute and self.still_for else 0.0
-        self.pinned |= self._unanswered > PATIENCE + lag
-
         shared = self._agreement * self._agreement
+        faintest = max(FAINT_ANSWER * FAINT_ANSWER * expected, self._noise_power)
+        in_step = shared > 0.5 * expected * measured and measured > faintest
+        self._in_step_for = self._in_step_for + dt if in_step else 0.0
+        self._unanswered = self._unanswered + dt if mute and self.still_for and not in_step else 0.0
+        self.pinned |= self._unanswered > PATIENCE + lag
+        self.pinned &= not (self.flying and self._in_step_for > STEADY)
+
         apart = shared < 0.25 * expected * measured and abs(self._agreement) < NO_ANSWER * expected
         self._unexplained = self._unexplained + dt if asked and apart else 0.0
         follows = shared > 0.6 * expected * measured and self.still_for < STEADY

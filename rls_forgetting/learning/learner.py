@@ -214,8 +214,12 @@ class Learner:
         oldest = self._checkpoints[0]
         model = dict(zip(self.terms, oldest.theta.tolist(), strict=True))
         lag = oldest.lag if math.isfinite(oldest.lag) else self._settings.aileron_delay
+        damping = model.get("rate", 0.0)
+        if "rate" in model and isinstance(self._method, Whitened):  # expect no more than is sure
+            k = self.terms.index("rate")
+            damping -= 1.0 / math.sqrt(oldest.information[k, k])
         # A surface that is not among the terms has nothing to unlearn.
-        self._trusted = model.get("rate", 0.0), model.get(self._axis.surface, 0.0), lag
+        self._trusted = damping, model.get(self._axis.surface, 0.0), lag
 
     def _look(self, survey: Survey, state: State, speed: float) -> None:
         assert isinstance(self._method, Whitened)

@@ -166,3 +166,9 @@ def test_an_aircraft_far_from_the_three_is_flown_with_the_same_defaults():
     flight = Flight({"duration": 50.0}, reference=lambda time: 0.5 * steps(time / 2))
     tracking, _, found = beside_told(airliner, flight, guessing(airliner._replace(effectiveness=3)))
     assert tracking <= 1.15 and found == pytest.approx(1.0, abs=0.15)
+
+
+def test_strong_gusts_do_not_shrink_the_estimate_of_a_quick_aircraft():
+    racer = AIRCRAFT["racer"]
+    found = [fly(racer, short(42.0), seed, guessing(racer)).found for seed in range(4)]
+    assert np.mean(found) == pytest.approx(1.0, abs=0.1)

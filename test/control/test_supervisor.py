@@ -155,3 +155,17 @@ def test_on_a_vehicle_it_turns_the_short_way_and_refuses_degrees():
     assert abs(loop.step(0.01, -3.14, 0.0, 0.0, -3.1)) < 0.2
     with pytest.raises(ValueError, match="radians"):
         loop.step(0.02, -3.14, 0.0, 0.0, 30.0)
+
+
+@pytest.mark.parametrize("airspeed", [None, 20.0])
+def test_an_aircraft_that_answers_far_less_than_guessed_is_not_taken_for_parked(airspeed):
+    loop, lag = AdaptiveLoop(-18.0, 0.07, 4.0, 3.4, 20.0, "pitch"), SurfaceLag(0.04, 0.03, 0.0)
+    random, pitch, rate, alpha, command = np.random.default_rng(5), 0.0, 0.0, 0.0, 0.0
+    for k in range(2000):
+        sample = pitch, rate + 0.002 * random.standard_normal(), command
+        command = loop.step(0.01 * k, *sample, 0.125 * steps(0.01 * k), airspeed, alpha=alpha)
+        rate += 0.0093 * (-14.0 * rate - 27.0 * alpha) - 0.93 * 6.0 * lag.advance(command, 0.01)
+        alpha += 0.01 * (rate - 3.0 * alpha)
+        pitch += 0.01 * rate
+    steady_rate = loop.model["effectiveness"] / loop.model["damping"]
+    assert steady_rate == pytest.approx(6.0 / 14.0, rel=0.15)
