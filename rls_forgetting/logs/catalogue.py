@@ -15,7 +15,7 @@ from rls_forgetting.logs.roles.choosing import Choice, choose
 from rls_forgetting.logs.roles.combining import combined, without_silence
 from rls_forgetting.logs.roles.dialects import recognise
 from rls_forgetting.logs.roles.dialects.known import Known
-from rls_forgetting.logs.roles.picks import Pick, offered, plain
+from rls_forgetting.logs.roles.picks import SURFACES, Pick, offered, plain
 from rls_forgetting.logs.selection import Selection
 from rls_forgetting.logs.signals import boots, bursts
 from rls_forgetting.logs.source import Channels, Flag, Log, Series, missing, unknown
@@ -132,12 +132,11 @@ class ChannelLog(Log):
         series, clock, origin = self.fetch(Request(roles, required, required[0], selection))
         series, origin = boots.one_run(self, series, required[0], origin, flags, selection.boot)
         series = bursts.evenly(self, series, required[0])
-        for name in series.keys() & known.pulses.values():
+        for name in (name for name in series if roles[name] in (PULSE, *SURFACES)):
             series[name] = without_silence(series[name])
         signals = combined(self, picks, series)
-        for role in {role for a in axes for role in (*a.cross, "airspeed")} & set(
-            choice.passed_over
-        ):
+        further = {role for one in axes for role in (*one.cross, "airspeed")}
+        for role in (role for role in choice.passed_over if role in further):
             self.warn(f"{choice.passed_over[role]}, or it is not used")
         numbers = {name: number for number, name in known.pulses.items()}
         surface = signals[axis.surface]

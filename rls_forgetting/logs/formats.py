@@ -16,7 +16,7 @@ import numpy as np
 from rls_forgetting.errors import InputError
 from rls_forgetting.logs import signatures
 from rls_forgetting.logs.catalogue import ChannelLog
-from rls_forgetting.logs.signatures import EXPECTED, NOT_READ, first_bytes
+from rls_forgetting.logs.signatures import EXPECTED, first_bytes
 
 __all__ = ["FORMATS", "Format", "first_bytes", "open_log", "register_format"]
 
@@ -36,6 +36,8 @@ class Format:
 
 
 FORMATS: list[Format] = []
+TABLE = Format("a table", lambda path, head: True, "rls_forgetting.logs.tables.log:TableLog")
+"""What a file is taken for if no format recognises it."""
 
 
 def register_format(kind: Format) -> None:
@@ -71,10 +73,9 @@ def _open(path: Path, progress: bool, stack: ExitStack) -> ChannelLog:
     head = b"" if path.is_dir() else first_bytes(path)
     if not head and path.is_file():
         raise InputError(f"the file is empty; {EXPECTED}")
-    for signature, advice in NOT_READ.items():
-        if head.startswith(signature):
-            raise InputError(advice)
-    kind = next(kind for kind in FORMATS if kind.recognises(path, head))
+    kind = next((kind for kind in FORMATS if kind.recognises(path, head)), TABLE)
+    if kind is TABLE and (advice := signatures.not_read(head)):
+        raise InputError(advice)
     try:
         importlib.import_module(kind.needs or __name__)
     except ImportError:
@@ -90,6 +91,11 @@ def _open(path: Path, progress: bool, stack: ExitStack) -> ChannelLog:
 
 def _starts(*signature: bytes) -> Callable[[Path, bytes], bool]:
     return lambda path, head: head.startswith(signature)
+
+
+def _is_matlab(path: Path, head: bytes) -> bool:
+    """Version 4 has no signature, and starts with a small number."""
+    return head.startswith(b"MATLAB 5") or (path.suffix.lower() == ".mat" and b"\0\0" in head[:4])
 
 
 def _is_bag(path: Path, head: bytes) -> bool:
@@ -117,8 +123,7 @@ def _register(
     register_format(Format(name, recognises, f"rls_forgetting.logs.{reader}", needs))
 
 
-_register("a table", lambda path, head: True, "tables.log:TableLog")
-_register("a MATLAB file", _starts(b"MATLAB 5"), "tables.matlab:MatlabLog")
+_register("a MATLAB file", _is_matlab, "tables.matlab:MatlabLog")
 _register("a rosbag", _is_bag, "bags.log:BagLog", "rosbags")
 _register("a folder of tables", _is_csv_folder, "tables.folder:FolderLog")
 _register("a telemetry log", _is_tlog, "autopilots.tlog:TelemetryLog", "pymavlink")

@@ -33,7 +33,7 @@ def increases(stamps: Stamps) -> bool:
 def when_measured(logged: Stamps, taken: Stamps) -> Stamps:
     """The times at which samples were taken, if those are set and on the same clock."""
     stride = len(logged) // 1000 + 1
-    near = len(logged) and np.median(np.abs(logged[::stride] - taken[::stride])) < SECOND / 10
+    near = len(logged) and np.median(np.abs(logged[::stride] - taken[::stride])) < SECOND / 2
     return taken if near else logged
 
 

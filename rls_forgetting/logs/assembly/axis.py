@@ -8,13 +8,13 @@ import numpy as np
 
 from rls_forgetting.aircraft.axes import Axis
 from rls_forgetting.errors import InputError
+from rls_forgetting.logs.assembly.checks import check_output, check_rate, warn_of_breaks
 from rls_forgetting.logs.assembly.further import further_signals, rate_of, servo_pulses
-from rls_forgetting.logs.assembly.outputs import better_source
 from rls_forgetting.logs.assembly.rows import Flight
 from rls_forgetting.logs.assembly.units import in_si_units
 from rls_forgetting.logs.roles.choosing import wanted
 from rls_forgetting.logs.selection import Selection
-from rls_forgetting.logs.signals import align, attitude, flags, plausibility
+from rls_forgetting.logs.signals import align, attitude, flags, pace
 from rls_forgetting.logs.signals.cleaning import cleaned, tidied
 from rls_forgetting.logs.source import (
     HOVERING,
@@ -29,9 +29,9 @@ from rls_forgetting.logs.source import (
     option,
     spoken,
 )
-from rls_forgetting.logs.stamps import longest_step, usual_step
+from rls_forgetting.logs.stamps import usual_step
 
-LONGEST_USUAL_STEP = SECOND // 2
+LONGEST_USUAL_STEP = 0.5
 STEEPEST_FLIGHT = math.radians(50)
 """A tailsitter whose nose is higher than this hangs on its propellers."""
 
@@ -41,6 +41,8 @@ def assemble(log: Log, channels: Channels, axis: Axis, selection: Selection) -> 
     if axis.name in channels.lacking:
         raise InputError(channels.lacking[axis.name])
     signals = _signals(log, channels, axis, selection)
+    _check_pace(signals, channels.clock, axis)
+    signals, unit_doubt = in_si_units(log, signals, axis, selection)
     rate, is_measured = _rate(log, signals, axis, selection)
     pose, surface = signals.get(axis.name), signals[axis.surface]
 
@@ -95,17 +97,17 @@ def assemble(log: Log, channels: Channels, axis: Axis, selection: Selection) -> 
         axis=axis.name,
     )
     _mark_flags(flight, channels)
-    doubts = [_check_output(log, flight, channels, axis)]
+    doubts = [unit_doubt, check_output(log, flight, channels, selection)]
     if is_measured:
-        log.warnings += filter(None, [plausibility.clipping(rates)])
-        doubts.append(plausibility.mismatch(stamps, angle, rates, axis.name))
-    log.warnings += filter(None, doubts)
-    _warn(log, flight, axis, surface)
+        doubts.append(check_rate(log, flight, selection))
+    for doubt in filter(None, doubts):
+        log.warn(doubt)
+    warn_of_breaks(log, flight)
     return replace(flight, skipped=dict(+log.skipped), doubt=next(filter(None, doubts), ""))
 
 
 def _signals(log: Log, channels: Channels, axis: Axis, selection: Selection) -> dict[str, Series]:
-    """Every signal that has good samples, tidy and in SI units."""
+    """Every signal that has good samples, tidy."""
     given = channels.signals
     needs_angle = axis.holds_angle or axis.rate not in given
     roles = [*([axis.name] if needs_angle else []), axis.rate, axis.surface]
@@ -119,7 +121,30 @@ def _signals(log: Log, channels: Channels, axis: Axis, selection: Selection) -> 
     if "aileron" in channels.outputs and selection.aileron_offset > 700 and not selection.aileron:
         pulses = tidied(channels.pulses[channels.outputs["aileron"][0]])
         signals |= {"aileron": pulses} if pulses else {}
-    return in_si_units(log, signals, axis, selection)
+    return signals
+
+
+def _check_pace(signals: dict[str, Series], clock: str, axis: Axis) -> None:
+    """Refuse rows that are too far apart, with the clock that the angle and its rate show."""
+    angle = signals.get(axis.name)
+    rate = signals.get(axis.rate) or signals[axis.name]
+    if (step := usual_step(rate.stamps) / SECOND) <= LONGEST_USUAL_STEP:
+        return
+    unit = "ms" if step <= 250 else "us" if step <= 250_000 else "ns"
+    fix = f"--time {shlex.quote(f'{clock}:{unit}')}"
+    if angle and angle is not rate:
+        turns = align.interpolated(angle, rate.stamps)[0]
+        if hertz := pace.sample_rate_of(turns, rate.values, (angle.unit, rate.unit)):
+            fix = pace.clock_option(clock, step, hertz)
+    if fix.startswith("--sample-rate"):
+        fix = f"by the {axis.name} and its rate, {clock} is no time; give {fix} in its place"
+    elif (unit := fix.strip("'").rpartition(":")[2]) in pace.UNITS:
+        fix = f"if a table's times are not seconds, give COLUMN:{unit}, as in {fix}"
+    else:
+        fix = "log the signals faster"
+    raise InputError(
+        f"samples are {step:.4g} s apart and the limit is {LONGEST_USUAL_STEP:g} s; {fix}"
+    )
 
 
 def _rate(
@@ -139,7 +164,7 @@ def _rate(
 
 
 def _window(stamps: Stamps, channels: Channels, selection: Selection) -> slice:
-    """Select --start to --end, and refuse what is too short, too long or too slow."""
+    """Select --start to --end, and refuse what is too short or too long."""
     if len(stamps) < 2:
         raise InputError("fewer than two usable samples with different stamps; check --time")
     times = (stamps - channels.origin) / SECOND
@@ -150,14 +175,6 @@ def _window(stamps: Stamps, channels: Channels, selection: Selection) -> slice:
         raise InputError(
             f"no samples between --start and --end; choose within {times[0]:.6g} to "
             f"{times[-1]:.6g} s, counted from the log's start"
-        )
-    if (step := usual_step(stamps[inside])) > LONGEST_USUAL_STEP:
-        unit = "ms" if step <= 250 * SECOND else "us" if step <= 250_000 * SECOND else "ns"
-        column = f"{channels.clock}:{unit}"
-        raise InputError(
-            f"samples are {step / SECOND:.4g} s apart and the limit is "
-            f"{LONGEST_USUAL_STEP / SECOND:g} s; choose a faster signal, or if a table's times are "
-            f"not seconds, give COLUMN:{unit}, as in --time {shlex.quote(column)}"
         )
     if (span := np.ptp(times[inside])) > MAX_SPAN / SECOND:
         raise InputError(
@@ -188,35 +205,3 @@ def _mark_flags(flight: Flight, channels: Channels) -> None:
         masks[HOVERING] = masks.get(HOVERING, False) | (more["pitch"] > STEEPEST_FLIGHT)
     if masks:
         more["airborne"] = flags.flying(masks, len(flight)).astype(np.float64)
-
-
-def _check_output(log: Log, flight: Flight, channels: Channels, axis: Axis) -> str:
-    """Hold a surface that is one servo output against the flight. A wrong guess is an error."""
-    if axis.surface not in channels.outputs or flight.vehicle == "multicopter":
-        return ""
-    number, is_guess = channels.outputs[axis.surface]
-    names = {number: series.name for number, series in channels.pulses.items()}
-    rows = flags.flying(flight.not_flying, len(flight))
-    better = better_source(axis, number, flight.stamps, flight.rate, flight.pulses, names, rows)
-    if is_guess and better:
-        raise InputError(f"the log does not say which output is the {axis.surface}, and {better}")
-    if is_guess:
-        log.warn(
-            f"the log does not say which output is the {axis.surface} or how far it travels, so "
-            f"it is taken to be {flight.sources[axis.surface]}, as is usual"
-        )
-    return better
-
-
-def _warn(log: Log, flight: Flight, axis: Axis, surface: Series) -> None:
-    if pulses := plausibility.aileron_warnings(flight.aileron):
-        scaled = shlex.quote(f"({surface.name} - 1500)/500")
-        fix = (
-            f"the {axis.surface} looks like a pulse width in µs; for ±1 give {option(axis.surface)}"
-        )
-        log.warnings += pulses if axis.name == "roll" else [f"{fix} {scaled}"]
-    if ON_GROUND in flight.not_flying:
-        log.warnings += flags.ground_warnings(flight.not_flying, flight.times)
-    steps = np.diff(flight.stamps)
-    if len(gaps := steps[steps > longest_step(flight.stamps)]):
-        log.warn(f"gaps in the data: {len(gaps)}, the longest {gaps.max() / SECOND:.3g} s")

@@ -1,6 +1,7 @@
 """Which servo outputs move an axis, judged from the flight: a check on a guess or on one elevon."""
 
 import shlex
+from itertools import combinations
 
 import numpy as np
 
@@ -55,11 +56,11 @@ def better_source(
 
     alone = {n: fit(n)[0] for n in numbers}
     unexplained = fit()[0]
-    # Elevons are on neighbouring outputs, and a V-tail on those of elevator and rudder.
-    pairs = [(n, n + 1) for n in numbers] + ([] if axis.name == "roll" else [(2, 4)])
-    both = {pair: fit(*pair) for pair in pairs if set(pair) <= set(numbers)}
+    both = {pair: fit(*pair) for pair in combinations(sorted(numbers), 2)}
     for (one, other), (left, gains) in sorted(both.items(), key=lambda item: item[1][0])[:1]:
-        if left < 0.75 * min(alone.values()) and abs(gains).min() > 0.5 * abs(gains).max():
+        # A rudder rolls an aircraft too, and an aileron yaws it, but not equally.
+        alike = 0.5 if other == one + 1 or (axis.name != "roll" and one == 2) else 0.85
+        if left < 0.75 * min(alone.values()) and abs(gains).min() > alike * abs(gains).max():
             sign, centre = ("-", "") if gains[0] * gains[1] < 0 else ("+", " - 3000")
             mix = f"({names[one]} {sign} {names[other]}{centre})/1000"
             return (

@@ -3,6 +3,7 @@
 import math
 import shlex
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,14 @@ from rls_forgetting.aircraft.axes import AXES, Axis
 from rls_forgetting.logs.roles.picks import ANGLES, RATES, SURFACES
 from rls_forgetting.logs.selection import Selection
 from rls_forgetting.logs.signals import attitude
-from rls_forgetting.logs.signals.plausibility import FASTEST_ROLL, FOLLOWS, turn_ratio
+from rls_forgetting.logs.signals.plausibility import (
+    FASTEST_ROLL,
+    FASTEST_USUAL,
+    FOLLOWS,
+    aileron_warnings,
+    peak,
+    turn_ratio,
+)
 from rls_forgetting.logs.source import DEGREE, SECOND, Log, Series, option
 
 NAMES = {1.0: "rad", DEGREE: "deg", DEGREE / 10: "decideg", DEGREE / 100: "cdeg", 1e-3: "mrad"}
@@ -22,111 +30,190 @@ PAIRS = (
     (DEGREE, DEGREE / 100),
 )
 """The unlike units in which loggers write an angle and its rate. No two have the same ratio."""
-FASTEST_USUAL = 15.0
-"""rad/s, or 860°/s: a rate that is often beyond this is not in radians."""
-LARGEST_DEFLECTION = 60.0
+GENTLEST, LIVELY = 0.03, 5.0
+"""rad/s. A flight's rate passes the first, and seldom the second."""
+FULL_TRAVEL, LARGEST_DEFLECTION = 1.5, 60.0
+"""A surface beyond the first is neither in radians nor ±1, and beyond the second not in degrees."""
+
+
+class Units(NamedTuple):
+    """The factors of an angle and its rate, what to say of them, and whether that is a doubt."""
+
+    angle: float
+    rate: float
+    note: str = ""
+    is_doubt: bool = False
 
 
 def in_si_units(
     log: Log, signals: dict[str, Series], axis: Axis, selection: Selection
-) -> dict[str, Series]:
-    """Apply each tidy signal's unit, and put what was done into its name."""
+) -> tuple[dict[str, Series], str]:
+    """Apply each tidy signal's unit, and put that into its name. The text is a doubt, if any."""
     given = DEGREE if selection.degrees else 1.0
-    angle_unit = rate_unit = given
-    units: dict[str, float] = {}
+    usual, units, doubt = Units(given, given), dict[str, float](), ""
+    is_state = signals[axis.surface].timing == "applied"
     # Roll shows its units best, and they are the first guess for the other axes.
     for one in AXES.values():
         angle, rate = signals.get(one.name), signals.get(one.rate)
-        if one.name != "roll" and angle and not angle.unit and _is_in_degrees(one.name, angle):
-            angle = replace(angle, unit=DEGREE if angle_unit == 1 else angle_unit)
-        found, why = _worked_out(one, angle, rate, signals.get(one.surface), angle_unit, rate_unit)
-        units[one.name], units[one.rate] = found
-        if why and one.name in ("roll", axis.name):
-            log.warn(why)
-        if one.name == "roll":
-            angle_unit = angle_unit if not angle or angle.unit else found[0]
-            rate_unit = angle_unit if not rate else rate_unit if rate.unit else found[1]
+        found = usual if is_state else _worked_out(one, angle, rate, signals, usual)
+        units[one.name], units[one.rate] = found.angle, found.rate
+        if found.note and one.name in ("roll", axis.name):
+            log.warn(found.note)
+            doubt = doubt or found.note * found.is_doubt
+        if one.name == "roll" or "roll" not in signals:
+            angles = given if angle and angle.unit == 1 else found.angle
+            usual = Units(angles, angles if not rate else given if rate.unit == 1 else found.rate)
+    units |= _surface_units(signals, usual, given)
     converted = {}
     for role, series in signals.items():
-        unit = units.get(role) or series.unit or 1.0
+        unit = series.unit or units.get(role, 1.0)
         if not series.unit and role in ("alpha", "beta"):
-            unit = angle_unit if angle_unit != 1 or _peak(series) < math.pi / 2 else DEGREE
-        elif not series.unit and role in SURFACES:
-            worked_out = angle_unit == DEGREE and 1.5 < _peak(series) < LARGEST_DEFLECTION
-            unit = DEGREE if worked_out else given
+            is_small = peak(series.values) < math.pi / 2
+            unit = usual.angle if usual.angle != 1 or is_small else DEGREE
         converted[role] = _scaled(series, unit, selection if role == "aileron" else Selection())
     if selection.degrees and all(
         s.unit for r, s in signals.items() if r in (*ANGLES, *RATES, *SURFACES)
     ):
         log.warn("--degrees is ignored: this log states its units")
-    return converted
+    surface = signals[axis.surface]
+    is_calibrated = axis.name == "roll" and abs(selection.aileron_scale) != 1
+    if not (is_state or is_calibrated):
+        for note in _surface_notes(axis, surface, converted[axis.surface], units, selection):
+            log.warn(note)
+    return converted, doubt
 
 
 def _worked_out(
-    axis: Axis,
-    angle: Series | None,
-    rate: Series | None,
-    surface: Series | None,
-    angle_unit: float,
-    rate_unit: float,
-) -> tuple[tuple[float, float], str]:
-    """The units of an angle and its rate, and a sentence if they are not simply those expected."""
-    expected = (angle and angle.unit) or angle_unit, (rate and rate.unit) or rate_unit
-    if not angle or (angle.unit and (not rate or rate.unit)):
-        return expected, ""
+    axis: Axis, angle: Series | None, rate: Series | None, signals: dict[str, Series], usual: Units
+) -> Units:
+    """The units of an angle and its rate, which are the `usual` unless they show otherwise."""
+    expected = Units((angle and angle.unit) or usual.angle, (rate and rate.unit) or usual.rate)
+    is_stated = bool(angle and angle.unit), bool(rate and rate.unit)
+    if not angle or (is_stated[0] and (not rate or is_stated[1])):
+        return _rate_alone(axis, rate, expected)
     ratio, follows = turn_ratio(angle, rate) if rate else (1.0, 0.0)
-    if rate and follows > FOLLOWS and not _near(ratio, expected[1] / expected[0]):
-        alike = angle.unit or rate.unit or 1.0
+    if rate and abs(follows) > FOLLOWS and not _near(ratio, expected.rate / expected.angle):
+        alike = angle.unit or rate.unit or (DEGREE if _is_in_degrees(axis.name, angle) else 1.0)
         for pair in (*PAIRS, (alike, alike)):
             if (
                 _near(ratio, pair[1] / pair[0])
                 and math.isclose(angle.unit or pair[0], pair[0])
                 and math.isclose(rate.unit or pair[1], pair[1])
+                and GENTLEST < peak(rate.values) * pair[1] < FASTEST_ROLL
             ):
-                return pair, (
+                return Units(
+                    *pair,
                     f"the {axis.name} changes {ratio:.3g} times as fast as the rate says, so their "
-                    f"units are taken to be {NAMES.get(pair[0])} and {NAMES.get(pair[1])}/s"
+                    f"units are taken to be {NAMES.get(pair[0])} and {NAMES.get(pair[1])}/s",
                 )
-    if axis.name != "roll" or expected != (1, 1) or angle.unit or (rate and rate.unit):
-        return expected, ""
-    return _by_size(angle, rate, surface)
+        if axis.name == "roll":
+            return expected  # The mismatch is reported when the rows are checked.
+    if any(is_stated) or expected[:2] != (1, 1):
+        return _rate_alone(axis, rate, expected)
+    if axis.name == "roll" or "roll" not in signals:
+        return _by_size(axis, angle, rate, signals.get(axis.surface))
+    if _is_in_degrees(axis.name, angle):
+        note = f"the {axis.name} is too large for radians, so it is taken to be in degrees"
+        return Units(DEGREE, DEGREE if follows > FOLLOWS else usual.rate, note)
+    return _rate_alone(axis, rate, expected)
 
 
-def _by_size(
-    angle: Series, rate: Series | None, surface: Series | None
-) -> tuple[tuple[float, float], str]:
-    """Tell radians from degrees where roll and rate are in the same unit."""
+def _rate_alone(axis: Axis, rate: Series | None, expected: Units) -> Units:
+    """Doubt a rate that has no angle to show its unit, and is too fast for the one expected."""
+    if not rate or rate.unit or (fast := peak(rate.values)) * expected.rate <= FASTEST_USUAL:
+        return expected
+    fix = _stating(axis.rate, rate, "deg/s")
+    note = f"{rate.name} reaches {fast:.4g}, which is much for rad/s; if it is in deg/s, add {fix}"
+    return expected._replace(note=note, is_doubt=True)
+
+
+def _by_size(axis: Axis, angle: Series, rate: Series | None, surface: Series | None) -> Units:
+    """Tell radians from degrees where an angle and its rate are in the same unit."""
     turns = angle.values
+    low, high = float(turns.min()), float(turns.max())
     # 0 to 2π is a convention, not degrees.
-    peak = 0.0 if 0 <= turns.min() <= turns.max() <= attitude.TURN else float(np.abs(turns).max())
-    fast = _peak(rate) if rate else _speed(angle)
-    if peak <= 1.05 * math.pi and fast <= FASTEST_ROLL:
-        return (1.0, 1.0), ""
-    seen = f"the roll reaches {peak:.4g} and its rate {fast:.4g}"
-    deflects = surface and not surface.unit and 1.5 < _peak(surface) < LARGEST_DEFLECTION
-    if peak <= 361 and (fast > FASTEST_USUAL or (deflects and peak > 2 * attitude.TURN)):
-        too = "; so is the aileron, as with --degrees" if deflects else ""
-        return (DEGREE, DEGREE), f"{seen}, so they are taken to be in degrees{too}"
-    unit = "deg" if peak <= 361 or fast < FASTEST_USUAL else "decideg" if peak <= 1801 else "cdeg"
-    named = [("roll", angle, unit), *([("roll_rate", rate, f"{unit}/s")] if rate else [])]
-    fix = " ".join(f"{option(role)} {shlex.quote(f'{s.name}:{u}')}" for role, s, u in named)
+    size = 0.0 if 0 <= low <= high <= attitude.TURN else peak(turns)
+    fast = peak(rate.values) if rate else _speed(angle)
+    is_large = size > 1.05 * math.pi
+    if not is_large and fast <= FASTEST_USUAL:
+        return Units(1.0, 1.0)
+    seen = f"the {axis.name} reaches {max(high, -low):.4g} and its rate {fast:.4g}"
+    deflects = _deflects(surface)
+    # Tenths and hundredths are logged as whole numbers.
+    is_whole = np.array_equal(turns[:10_000], np.round(turns[:10_000]))
+    if fast * DEGREE <= FASTEST_USUAL and (size <= 181 or 0 <= low <= high <= 360 or not is_whole):
+        unit = "deg"
+    else:
+        unit = "decideg" if size <= 1801 and fast <= 4000 else "cdeg"
+    is_fast = fast > (FASTEST_USUAL if is_large else FASTEST_ROLL)
+    if unit == "deg" and size <= 361 and (is_fast or (deflects and size > 2 * attitude.TURN)):
+        too = f"; so is the {axis.surface}, as with --degrees" if deflects else ""
+        return Units(DEGREE, DEGREE, f"{seen}, so they are taken to be in degrees{too}")
+    fix = _stating(axis.name, angle, unit)
+    fix += f" {_stating(axis.rate, rate, f'{unit}/s')}" if rate else ""
     fix = "--degrees" if deflects and unit == "deg" else fix
-    return (1.0, 1.0), f"{seen}, which is much for radians; if they are in {unit}, add {fix}"
+    # A simulation in radians may drift through whole turns, but slowly, and not back again.
+    comes_back = size > 1.05 * attitude.TURN and abs(np.median(turns)) < size / 4
+    note = f"{seen}, which is much for radians; if they are in {unit}, add {fix}"
+    if is_doubt := bool(fast > LIVELY or comes_back):
+        note += " (if they are radians, end the angle's name in :rad)"
+    return Units(1.0, 1.0, note, is_doubt)
+
+
+def _surface_units(signals: dict[str, Series], usual: Units, given: float) -> dict[str, float]:
+    """A surface is in degrees if the angles were found to be, and it moves as far as degrees do."""
+    angles = [signals[name] for name in ANGLES if name in signals]
+    were_found = usual.angle == DEGREE and not any(angle.unit for angle in angles[:1])
+    units: dict[str, float] = {}
+    for role in (role for role in SURFACES if role in signals):
+        series = signals[role]
+        like_aileron = units.get("aileron") == DEGREE and peak(series.values) < LARGEST_DEFLECTION
+        in_degrees = (were_found and _deflects(series)) or like_aileron
+        units[role] = series.unit or (DEGREE if in_degrees else given)
+    return units
+
+
+def _surface_notes(
+    axis: Axis, raw: Series, scaled: Series, units: dict[str, float], selection: Selection
+) -> list[str]:
+    """Say what L is per, if the surface's size leaves that open."""
+    name, size = axis.surface, peak(scaled.values)
+    if pulses := aileron_warnings(scaled.values):
+        fix = _stating(name, raw, "us")
+        other = f"the {name} looks like a pulse width in µs; to get ±1 add {fix}"
+        return pulses if axis.name == "roll" else [other]
+    if raw.unit:
+        return []
+    if selection.degrees and size < DEGREE:
+        fix = _stating(name, raw, "norm")
+        return [f"with --degrees the {name} moves less than 1°; if it is a share of ±1, add {fix}"]
+    if units[name] == DEGREE and not selection.degrees:
+        return [f"the {name} is taken to be in degrees, as the angles are, so L is per radian"]
+    if size <= FULL_TRAVEL:
+        return []
+    unit = "deg" if size < LARGEST_DEFLECTION else "percent" if size <= 100 else ""
+    fix = f"; if it is in {unit}, add {_stating(name, raw, unit)}" if unit else ""
+    return [f"the {name} reaches {size:.3g}, and L is per unit of it as logged{fix}"]
+
+
+def _stating(role: str, series: Series, unit: str) -> str:
+    return f"{option(role)} {shlex.quote(f'{series.name}:{unit}')}"
+
+
+def _deflects(surface: Series | None) -> bool:
+    return bool(
+        surface and not surface.unit and FULL_TRAVEL < peak(surface.values) < LARGEST_DEFLECTION
+    )
 
 
 def _is_in_degrees(name: str, angle: Series) -> bool:
-    """Whether a pitch or a heading is both too large and too fast for radians."""
+    """Whether an angle is both too large and too fast for radians."""
     limit = math.pi if name == "pitch" else attitude.TURN
-    return _peak(angle) > 1.05 * limit and _speed(angle) > 5.0
+    return peak(angle.values) > 1.05 * limit and _speed(angle) > LIVELY
 
 
 def _near(ratio: float, expected: float) -> bool:
     return 0.77 < ratio / expected < 1.3
-
-
-def _peak(series: Series) -> float:
-    """The largest size, but for stray samples."""
-    return float(np.percentile(np.abs(series.values[:: len(series.values) // 200_000 + 1]), 99.5))
 
 
 def _speed(angle: Series) -> float:
@@ -134,9 +221,7 @@ def _speed(angle: Series) -> float:
     span = max(int(angle.stamps[-1] - angle.stamps[0]), 1)
     every = max(len(angle.stamps) * SECOND // 10 // span, 1)
     stamps, values = angle.stamps[::every], attitude.unwrapped(angle.values[::every])
-    if len(stamps) < 2:
-        return 0.0
-    return _peak(replace(angle, values=np.diff(values) / np.diff(stamps) * SECOND))
+    return peak(np.diff(values) / np.diff(stamps) * SECOND) if len(stamps) > 1 else 0.0
 
 
 def _scaled(series: Series, unit: float, selection: Selection) -> Series:

@@ -1,16 +1,25 @@
 """The fields of mavros's and PX4's messages, for bags that hold no definitions, as Humble's.
 
 Where a message changed between versions, each form is listed, and the one that fits is used.
+A form fits a message that is as long, or up to three bytes longer.
 """
 
 _HEADER = "std_msgs/Header header;"
 _TIMES = "uint64 timestamp;uint64 timestamp_sample;"
 _VECTOR = _TIMES + "float32[3] xyz"
+_CONTROLS = [_TIMES + f"float32[{count}] control" for count in (8, 9)]
 _SENSORS = (
     "uint64 timestamp;float32[3] gyro_rad;uint32 gyro_integral_dt;"
     "int32 accelerometer_timestamp_relative;float32[3] accelerometer_m_s2;"
     "uint32 accelerometer_integral_dt;uint8 accelerometer_clipping"
 )
+
+
+def _begins(fields: str, *sizes: int) -> list[str]:
+    """Forms whose first fields stayed as they were, while about this many bytes more changed."""
+    return [f"{fields};uint8[{size}] unread" for size in sizes]
+
+
 FORMS = {
     "mavros_msgs/msg/RCOut": [_HEADER + "uint16[] channels"],
     "mavros_msgs/msg/RCIn": [_HEADER + "uint8 rssi;uint16[] channels"],
@@ -31,7 +40,20 @@ FORMS = {
     "px4_msgs/msg/VehicleAngularVelocity": [_VECTOR + ";float32[3] xyz_derivative", _VECTOR],
     "px4_msgs/msg/VehicleTorqueSetpoint": [_VECTOR],
     "px4_msgs/msg/SensorCombined": [_SENSORS],
-    "px4_msgs/msg/ActuatorServos": [_TIMES + "float32[8] control"],
+    "px4_msgs/msg/ActuatorServos": [_TIMES + f"float32[{n}] control" for n in (8, 15)],
+    "px4_msgs/msg/ActuatorControls0": _CONTROLS,
+    "px4_msgs/msg/ActuatorControls1": _CONTROLS,
+    "px4_msgs/msg/ActuatorOutputs": ["uint64 timestamp;uint32 noutputs;float32[16] output"],
+    "px4_msgs/msg/AirspeedValidated": _begins(
+        "uint64 timestamp;float32 indicated_airspeed_m_s;float32 calibrated_airspeed_m_s;"
+        "float32 true_airspeed_m_s",
+        *range(8, 32, 4),
+    ),
+    "px4_msgs/msg/VehicleControlMode": _begins("uint64 timestamp;bool flag_armed", 10, 14, 18),
+    "px4_msgs/msg/VehicleLandDetected": _begins(
+        "uint64 timestamp;bool freefall;bool ground_contact;bool maybe_landed;bool landed", 6
+    ),
+    "px4_msgs/msg/VtolVehicleStatus": _begins("uint64 timestamp;uint8 vehicle_vtol_state", 1),
     "px4_msgs/msg/VehicleOdometry": [
         _TIMES + "uint8 pose_frame;float32[3] position;float32[4] q;uint8 velocity_frame;"
         "float32[3] velocity;float32[3] angular_velocity;float32[3] position_variance;"

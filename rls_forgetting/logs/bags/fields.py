@@ -52,7 +52,7 @@ def numeric_paths(message: Any, prefix: str = "") -> Iterator[str]:
     for field in dataclasses.fields(message):
         name, value = field.name, getattr(message, field.name)
         if (
-            name in ("header", "stamp", "layout", "timestamp", "timestamp_sample")
+            name in ("header", "stamp", "layout", "timestamp", "timestamp_sample", "unread")
             or name.isupper()
             or "covariance" in name
         ):

@@ -74,20 +74,22 @@ class BagLog(ChannelLog):
     def channel(self, key: str) -> str | None:
         name, _, path = key.partition(".")
         words = words_of(name)
-        found = [
-            topic
+        ours = {
+            topic: details.msgtype
             for topic, details in self._topics.items()
             if details.msgtype.startswith(AUTOPILOT_TYPES)
-            and words_of(re.sub(r"_v\d+$", "", topic))[-len(words) :] == words
-        ]
-        found = [topic for topic in found if "/in/" not in topic] or found
+        }
+        found = [t for t in ours if words_of(re.sub(r"_v\d+$", "", t))[-len(words) :] == words]
+        # PX4's older bridges name their topics otherwise, but its types are named after its topics.
+        kind = f"px4_msgs/msg/{name.title().replace('_', '')}"
+        found = found or [topic for topic in ours if ours[topic] == kind]
+        found = [topic for topic in found if is_number(self._chooser.value(topic, path))]
+        found = [topic for topic in found if "/in/" not in f"{topic}/"] or found
         shared = {t: len(os.path.commonprefix([t.lstrip("/"), self._vehicle])) for t in found}  # noqa: RUF071
         found = [topic for topic in found if shared[topic] == max(shared.values())]
         if len(found) > 1 and name == "vehicle_attitude":
             raise ambiguous("roll", found)
-        if len(found) == 1 and is_number(self._chooser.value(found[0], path)):
-            return f"{found[0]}.{path}"
-        return None
+        return f"{found[0]}.{path}" if len(found) == 1 else None
 
     def first(self, channel: str) -> float | None:
         topic, _, path = channel.partition(".")

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 
 from rls_forgetting.errors import InputError
+from rls_forgetting.logs.roles.picks import ANGLES, RATES, SURFACES
 from rls_forgetting.logs.source import DEGREE, SECOND, spoken
 
 TIME_UNITS = (
@@ -32,16 +33,20 @@ SPEED_UNITS = (
     | dict.fromkeys(["fts", "fps", "ftsec"], 0.3048)
     | {"mph": 0.44704, "cms": 0.01}
 )
-_UNITS = TIME_UNITS.keys() | ANGLE_UNITS.keys() | SPEED_UNITS.keys()
+SHARE_UNITS = dict.fromkeys(["norm", "normalised", "normalized"], 1.0) | dict.fromkeys(
+    ["percent", "pct"], 0.01
+)
+PULSE_UNITS = ("us", "μs", "pwm")
+_UNITS = {*TIME_UNITS, *ANGLE_UNITS, *SPEED_UNITS, *SHARE_UNITS, *PULSE_UNITS}
 
 
 def _rate(angle: str, letter: str, axis: str) -> set[str]:
-    gyros = ("gyro", "gyr", "imugyr", "angularvelocity", "twistangular", "omega")
+    gyros = ("gyro", "gyr", "imugyr", "angularvelocity")
     return {letter, f"{angle}rate", f"{angle}speed", *(gyro + axis for gyro in gyros)}
 
 
 def _surface(name: str, letter: str, *short: str) -> set[str]:
-    endings = ("s", "cmd", "command", "cmdnorm")
+    endings = ("s", "cmd", "command")
     return {f"d{letter}", f"δ{letter}", f"delta{letter}", *short, *(name + e for e in endings)}
 
 
@@ -68,6 +73,13 @@ ALIASES = {
     "landed": {"onground", "wow", "weightonwheels"},
     "hovering": {"hover", "ishovering"},
 } | {f"q{axis}": {f"quat{axis}", f"orientation{axis}"} for axis in "xyzw"}
+_LAST_RESORTS = {
+    role: {f"twistangular{k}", f"omega{k}", f"w{k}", f"{k}gyro", f"rate{angle}", f"gyro{angle}"}
+    for role, angle, k in zip(("rate", *RATES[1:]), ANGLES, "xyz", strict=True)
+} | {
+    name: {name + ending for ending in ("pos", "position", "deflection", "angle")}
+    for name in SURFACES
+}
 
 
 @dataclass(frozen=True)
@@ -84,7 +96,7 @@ class ColumnName:
         >>> ColumnName.parse("Roll Rate (deg/s)"), ColumnName.parse("TimeUS").unit
         (ColumnName(stem='rollrate', unit='degs'), 'us')
         """
-        text = text.casefold()
+        text = text.casefold().replace("%", " percent") if text[:1] != "%" else text.casefold()
         if match := re.fullmatch(r"(.+?)[(\[](.*)[)\]]", text):
             stem, unit = match[1], letters(match[2])
             if not unit.isdigit():
@@ -100,25 +112,28 @@ class ColumnName:
 def columns_for(role: str, names: list[ColumnName]) -> list[int]:
     """The columns that could fill a role. The role's own name beats its aliases."""
     role = role.removeprefix("roll_")
-    return (
-        [index for index, name in enumerate(names) if name.stem == role.replace("_", "")]
-        or [index for index, name in enumerate(names) if name.stem in ALIASES[role]]
-        or [index for index, name in enumerate(names) if role == "time" and role in name.stem]
-    )
+    for stems in ({role.replace("_", "")}, ALIASES[role], _LAST_RESORTS.get(role, ())):
+        if found := [index for index, name in enumerate(names) if name.stem in stems]:
+            return [k for k in found if names[k].unit not in ("pwm", *SHARE_UNITS)] or found
+    return [index for index, name in enumerate(names) if role == "time" and role in name.stem]
 
 
 def split_unit(role: str, text: str) -> tuple[str, float | None]:
-    """Split `source:unit` into the source and the factor to SI units.
+    """Split `source:unit` into the source and the factor to SI units. Pulses become a mix.
 
     >>> split_unit("airspeed", "ias:km/h")[1] * 3.6, split_unit("roll", "imu:roll")
     (1.0, ('imu:roll', None))
+    >>> split_unit("rudder", "ch4:us")
+    ('(ch4 - 1500)/500', 1.0)
     """
     source, colon, unit = text.rpartition(":")
-    key = letters(unit.casefold())
+    key = letters(unit.casefold().replace("%", "percent"))
     units = SPEED_UNITS if role == "airspeed" else ANGLE_UNITS
-    if colon and key in units:
-        return source.strip(), units[key]
-    if colon and key in SPEED_UNITS | ANGLE_UNITS:
+    if colon and role in SURFACES and key in PULSE_UNITS:
+        return f"({source.strip()} - 1500)/500", 1.0
+    if colon and (factor := (units | SHARE_UNITS if role in SURFACES else units).get(key)):
+        return source.strip(), factor
+    if colon and key in _UNITS:
         raise InputError(f"{unit} is not a unit of the {spoken(role)}; give another")
     return text, None
 

@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from rls_forgetting.aircraft.mix import Mix
+from rls_forgetting.errors import InputError
 from rls_forgetting.logs.roles.picks import ANGLES, Pick
 from rls_forgetting.logs.signals import align, attitude
 from rls_forgetting.logs.signals.cleaning import tidied
-from rls_forgetting.logs.signals.plausibility import turn_ratio
+from rls_forgetting.logs.signals.plausibility import are_pulses, turn_ratio
 from rls_forgetting.logs.source import Floats, Log, Series
 
 
@@ -24,6 +25,7 @@ def combined(log: Log, picks: dict[str, Pick], channels: dict[str, Series]) -> d
         else:
             if pick.label not in attitudes:
                 parts = [_sum(part, first, channels) for part in pick.parts]
+                _check_length(pick.label, parts)
                 attitudes[pick.label] = attitude.euler_angles(*parts)
                 if pick.unordered:
                     w_last = attitude.euler_angles(parts[3], *parts[:3])
@@ -38,9 +40,18 @@ def combined(log: Log, picks: dict[str, Pick], channels: dict[str, Series]) -> d
 def without_silence(pulses: Series) -> Series:
     """A servo output with NaN where it sends no pulse, which is logged as 0 or 65535."""
     silent = (pulses.values == 0) | (pulses.values == 65535)
-    if not silent.any() or not np.any(pulses.values[~silent] > 700):
+    if not silent.any() or not are_pulses(pulses.values[~silent & np.isfinite(pulses.values)]):
         return pulses
     return replace(pulses, values=np.where(silent, np.nan, pulses.values))
+
+
+def _check_length(label: str, parts: list[Floats]) -> None:
+    """Refuse four channels that are only named like a quaternion."""
+    with np.errstate(all="ignore"):
+        lengths = np.linalg.norm([part[:: len(part) // 1000 + 1] for part in parts], axis=0)
+    lengths = lengths[np.isfinite(lengths) & (lengths > 0)]
+    if len(lengths) and np.mean(np.abs(lengths / np.median(lengths) - 1) < 0.1) < 0.5:
+        raise InputError(f"{label} is no quaternion: its length varies; give another --roll")
 
 
 def _sum(mix: Mix, first: Series, channels: dict[str, Series]) -> Floats:

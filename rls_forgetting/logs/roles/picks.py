@@ -18,7 +18,7 @@ ROLES = (
 
 _COMPONENT = re.compile(r"(.*?)[\W_]*(?:([wxyz])|0?(\d))\]?", re.IGNORECASE)
 _QUATERNION = re.compile(
-    r"(?i)(?:.*[\W_])?(?:q|qd|q_d|e|(?:att(?:itude)?)?quat(?:ernions?)?|orientation|rotation|att)"
+    r"(?i).*quat(?:ernions?)?|(?:.*[\W_])?(?:q|qd|q_d|e|ori(?:ent(?:ation)?)?|rot(?:ation)?|att)"
 )
 
 
@@ -50,6 +50,8 @@ class Pick:
         """An attitude, or a rate about y or z, taken from ROS's forward-left-up body frame."""
         if not self.is_quaternion:
             return replace(self, label=f"-{self.label}", parts=(_negated(self.parts[0]),))
+        if self.unordered:  # Components that are numbered are not those of a ROS message.
+            return self
         x, y, z, w = self.parts
         return replace(self, parts=(x, _negated(y), _negated(z), w))
 
@@ -73,7 +75,7 @@ def quaternions_among(names: Iterable[str], also: str = "") -> dict[str, Pick]:
     groups: dict[str, dict[str, str]] = {}
     for name in names:
         match = _COMPONENT.fullmatch(re.sub(r" *(\(.*\)|\[\D*\])$", "", name))
-        if match and (match[1] == also or _QUATERNION.fullmatch(match[1])):
+        if match and match[1] and (match[1] == also or _QUATERNION.fullmatch(match[1])):
             groups.setdefault(match[1], {})[(match[2] or match[3]).lower()] = name
     return {
         label: quaternion(label, [group[key] for key in keys], unordered=keys != "xyzw")

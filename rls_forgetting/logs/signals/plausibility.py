@@ -3,13 +3,20 @@
 import numpy as np
 
 from rls_forgetting.logs.signals import align
-from rls_forgetting.logs.source import BLOCK, SECOND, Floats, Series, Stamps
+from rls_forgetting.logs.source import BLOCK, SECOND, Floats, Series, Stamps, option
 from rls_forgetting.logs.stamps import longest_step, usual_step
 
 FASTEST_ROLL = 35.0
 """rad/s: the 2000°/s range of a common gyro."""
+FASTEST_USUAL = 15.0
+"""rad/s, or 860°/s: a rate that is often beyond this is not in radians."""
 FOLLOWS = 0.8
 """The correlation from which an angle counts as following a rate."""
+
+
+def peak(values: Floats) -> float:
+    """The largest size, but for stray samples."""
+    return float(np.percentile(np.abs(values[:: len(values) // 200_000 + 1]), 99.5))
 
 
 def degree_warnings(roll: Floats | None, rate: Floats | None) -> list[str]:
@@ -22,7 +29,8 @@ def degree_warnings(roll: Floats | None, rate: Floats | None) -> list[str]:
 
 def rate_warnings(stamps: Stamps, roll: Floats, rate: Floats) -> list[str]:
     """Warn if the rate clips, or is not the rate of this roll in the same unit."""
-    problems = clipping(rate), mismatch(stamps, roll, rate)
+    agreement = turn_ratio(Series("", stamps, roll), Series("", stamps, rate))
+    problems = clipping(rate), mismatch(*agreement)
     return [problem for problem in problems if problem]
 
 
@@ -40,14 +48,16 @@ def clipping(rate: Floats) -> str:
     return ""
 
 
-def mismatch(stamps: Stamps, angle: Floats, rate: Floats, axis: str = "roll") -> str:
-    """Say so if a rate is this angle's in another unit or sign."""
-    ratio, correlation = turn_ratio(Series("", stamps, angle), Series("", stamps, rate))
-    if abs(correlation) <= FOLLOWS or 0.3 < ratio < 3:
+def mismatch(ratio: float, correlation: float, axis: str = "roll") -> str:
+    """Say so if, by their `turn_ratio`, a rate is its angle's in another unit or sign."""
+    # In a bank, pitch and heading change at other rates than the body's.
+    slack = 1.3 if axis == "roll" and correlation > 0.95 else 3.0
+    if abs(correlation) <= FOLLOWS or 1 / slack < ratio < slack:
         return ""
     return (
         f"the {axis} changes {ratio:.3g} times as fast as the rate says; check the units and signs "
-        "of both, and the unit of time"
+        f"of both, and the unit of time. If only the rate is wrong, add {option(f'{axis}_rate')} "
+        "derive"
     )
 
 
@@ -80,9 +90,14 @@ def turn_ratio(angle: Series, rate: Series) -> tuple[float, float]:
     return correlation * float(seen.std() / expected.std()), correlation
 
 
+def are_pulses(values: Floats) -> bool:
+    """Whether some values are all a servo's pulse widths in µs."""
+    return bool(len(values) and values.min() > 700 and values.max() < 2300)
+
+
 def aileron_warnings(aileron: Floats) -> list[str]:
     """Warn if the aileron is still a servo pulse width."""
-    if aileron.min() > 700 and aileron.max() < 2300:
+    if are_pulses(aileron):
         return [
             "the aileron looks like a pulse width in µs; "
             "to get ±1 add --aileron-offset 1500 --aileron-scale 0.002"

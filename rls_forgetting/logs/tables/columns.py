@@ -5,7 +5,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from rls_forgetting.errors import InputError
-from rls_forgetting.logs.roles.column_names import ANGLE_UNITS, SPEED_UNITS, ColumnName, columns_for
+from rls_forgetting.logs.roles.column_names import (
+    ANGLE_UNITS,
+    SHARE_UNITS,
+    SPEED_UNITS,
+    ColumnName,
+    columns_for,
+)
 from rls_forgetting.logs.roles.picks import offered, words_of
 from rls_forgetting.logs.source import ambiguous, unknown
 from rls_forgetting.logs.tables.table import Table
@@ -13,6 +19,8 @@ from rls_forgetting.logs.tables.table import Table
 _WANTED = re.compile(
     r"(?i)setpoint|target|desired|ref(erence)?(\b|_)|cmd|command|(\b|_)(sp|des)(\b|_)"
 )
+_ABOUT = re.compile(r"(?i)innov|variance|test_ratio|error|bias|offset")
+"""What only tells something about a signal, although its name ends like one."""
 
 
 class Column(NamedTuple):
@@ -85,6 +93,7 @@ class Columns:
                 column
                 for column in self.all
                 if columns_for(role, column.endings)
+                and not _ABOUT.search(column.name)
                 and (is_command or not _WANTED.search(column.name))
             ]
         if len(found) > 1 and table:
@@ -104,12 +113,12 @@ class Columns:
     def unit(self, name: str) -> float | None:
         """The factor for the unit that a column's name ends in."""
         unit = self.by_name[name].parsed.unit
-        return ANGLE_UNITS.get(unit) or SPEED_UNITS.get(unit)
+        return ANGLE_UNITS.get(unit) or SPEED_UNITS.get(unit) or SHARE_UNITS.get(unit)
 
 
 def _column(name: str, table: Table, place: int) -> Column:
     # A slash in a unit, as in "p (deg/s)", separates nothing; a lone number is a topic's `data`.
-    path = re.sub(r"[./]data$", "", name)
+    path = re.sub(r"(?i)[./](data|values)$", "", name)
     starts = [match.end() for match in re.finditer(r"[./](?![^(\[]*[)\]]$)", path)]
     endings = [ColumnName.parse(path[start:]) for start in [0, *starts]]
     return Column(name, table, place, ColumnName.parse(name), endings)

@@ -4,6 +4,7 @@ import os
 import re
 
 from rls_forgetting.errors import InputError
+from rls_forgetting.logs.source import listing
 from rls_forgetting.logs.tables.log import TableLog
 from rls_forgetting.logs.tables.table import Table
 from rls_forgetting.logs.tables.text import TextTable
@@ -32,10 +33,12 @@ class FolderLog(TableLog):
                 unread = f"{file.name}: {error}"
         if not tables:
             raise InputError(f"no CSV file in the folder can be read; {unread}")
+        if len(logs := [stem for stem in tables if stem.endswith("_vehicle_attitude_0")]) > 1:
+            raise InputError(f"the files of several logs ({listing(logs)}); give each a folder")
         shared = os.path.commonprefix(list(tables))  # noqa: RUF071 (they are not paths)
         shared = _LEAD.sub("", re.sub(r"[^\W_]*$", "", shared))
         for stem, table in tables.items():
-            topic = stem.removeprefix(shared)
+            topic = re.sub(r"_?slash_", "/", stem.removeprefix(shared)).lstrip("/")
             if table.names[0] == "timestamp" and (numbered := re.fullmatch(r"(.+)_(\d+)", topic)):
                 topic = numbered[1] + (f"[{numbered[2]}]" if int(numbered[2]) else "")
                 table.time_unit = 1_000 if "vehicle_" in " ".join(tables) else None

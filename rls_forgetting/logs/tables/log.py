@@ -23,6 +23,7 @@ from rls_forgetting.logs.roles.picks import (
     quaternions_among,
 )
 from rls_forgetting.logs.selection import Selection
+from rls_forgetting.logs.signals.pace import sample_rate_of
 from rls_forgetting.logs.source import (
     DISARMED,
     HOVERING,
@@ -127,9 +128,9 @@ class TableLog(ChannelLog):
             return None  # It may as well be a dynamic pressure or a reference.
         if column:
             pick = self.pick(column.name)
-            if self._is_own_run and role not in SURFACES:
+            if self._is_own_run:
                 return replace(pick, unit=1.0)
-            return self._upright(pick) if role in RATES[1:] else pick
+            return self._upright(pick) if role in (*ANGLES[1:], *RATES[1:]) else pick
         if role != "roll" or sure:
             return None
         wholes = quaternions_among(self.names())
@@ -165,17 +166,21 @@ class TableLog(ChannelLog):
         return flags
 
     def decide(self, selection: Selection, axes: Sequence[Axis]) -> Choice:
-        problems = []
         if selection.time and selection.sample_rate:
             raise InputError("--time and --sample-rate both give the times; leave one out")
-        try:
-            self._time(self._tables[0], selection) if len(self._tables) == 1 else None
-        except InputError as error:
-            problems.append(str(error))
+        choice, problems = Choice(), []
         try:
             choice = super().decide(selection, axes)
         except InputError as error:
             problems.append(str(error))
+        try:
+            self._time(self._tables[0], selection) if len(self._tables) == 1 else None
+        except InputError as error:
+            if not selection.time and (hertz := self._sample_rate_of(choice)):
+                raise InputError(
+                    f"no time column found; by the roll and its rate, give --sample-rate {hertz:g}"
+                ) from None
+            problems.insert(0, str(error))
         if problems:
             raise InputError(". Also, ".join(dict.fromkeys(problems)))
         return choice
@@ -197,7 +202,8 @@ class TableLog(ChannelLog):
         stamps = series[request.base].stamps
         origin = stamps[np.argmax(stamps != 0)] if stamps[len(stamps) // 2] > 1e15 else stamps[0]
         if time is None:
-            return Fetched(series, f"rows at {request.selection.sample_rate:g} Hz", 0)
+            hertz = request.selection.sample_rate or self._tables[0].sample_rate
+            return Fetched(series, f"rows at {hertz:g} Hz", 0)
         return Fetched(series, time.table.names[time.place], int(origin))
 
     def _read(self, table: Table, columns: list[Column], request: Request) -> dict[str, Series]:
@@ -209,7 +215,7 @@ class TableLog(ChannelLog):
         values = dict(zip(places, table.read(places, time and time.place, strict), strict=True))
         rows: slice | np.ndarray = slice(None)
         if time is None:
-            step = SECOND / (request.selection.sample_rate or 1.0)
+            step = SECOND / (request.selection.sample_rate or table.sample_rate or 1.0)
             logged = measured = np.round(np.arange(len(values[places[0]])) * step).astype(np.int64)
         else:
             unit = self._time_unit(time, request.selection)
@@ -221,12 +227,14 @@ class TableLog(ChannelLog):
                 measured = when_measured(logged, times.in_nanoseconds(values[taken[0]][rows], unit))
         if not len(logged):
             raise InputError("the table has no rows")
+        # PX4 gives a command the time of the sample that it answers, which is not its own.
+        commanded = measured if "header.stamp" in table.names else logged
         # An autopilot's topics are snapshots, as they are in its own log.
         known = {name for picks in self.known.picks.values() for p in picks for name in p.channels}
         return {
             column.name: Series(
                 column.name,
-                logged if request.roles[column.name] in SURFACES else measured,
+                commanded if request.roles[column.name] in SURFACES else measured,
                 values[column.place][rows],
                 timing="sampled" if column.name in known else "held",
             )
@@ -243,9 +251,20 @@ class TableLog(ChannelLog):
             for column in self._columns.all:
                 if column.table is table and name in (column.name, table.names[column.place]):
                     return column
-        if found := self._columns.time_of(table):
+        if (found := self._columns.time_of(table)) or table.sample_rate:
             return found
         raise self.lacks("time")
+
+    def _sample_rate_of(self, choice: Choice) -> float | None:
+        """The rows a second that the one table's roll and rate show, if it has no times at all."""
+        roll, rate = choice.picks.get("roll"), choice.picks.get("roll_rate")
+        if not roll or not rate or not all(len(pick.channels) == 1 for pick in (roll, rate)):
+            return None
+        if any("time" in column.parsed.stem for column in self._columns.all):
+            return None
+        places = [self._columns.by_name[pick.channels[0]].place for pick in (roll, rate)]
+        angles, rates = self._tables[0].read(places, None, ())
+        return sample_rate_of(angles, rates, (roll.unit, rate.unit))
 
     def _time_unit(self, time: Column, selection: Selection) -> int | None:
         stated = TIME_UNITS.get(time.endings[-1].unit) or time.table.time_unit

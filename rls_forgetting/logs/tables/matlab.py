@@ -1,7 +1,7 @@
 """MATLAB files up to version 7, through scipy: vectors, matrices, and structs of them."""
 
 import warnings
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,21 +11,13 @@ from rls_forgetting.errors import InputError
 from rls_forgetting.logs.roles.column_names import ColumnName, columns_for
 from rls_forgetting.logs.source import Floats
 from rls_forgetting.logs.tables.log import TableLog
-from rls_forgetting.logs.tables.table import Table
+from rls_forgetting.logs.tables.table import Table, Vectors
 
 FEWEST_ROWS = 5
 MOST_COLUMNS = 500
-
-
-class _Vectors(Table):
-    def __init__(self, vectors: dict[str, Floats], topic: str = "") -> None:
-        self.names = [name.removeprefix(f"{topic}.") for name in vectors]
-        self.topic, self._vectors = topic, list(vectors.values())
-
-    def blocks(
-        self, columns: Sequence[int], time: int | None = None, strict: Collection[int] = ()
-    ) -> Iterator[Floats]:
-        yield np.array([self._vectors[column] for column in columns], dtype=np.float64).T
+RATE_NAMES = {"fs": 1, "samplerate": 1, "samplingrate": 1, "dt": -1, "ts": -1, "sampletime": -1}
+"""The scalars that give the rows a second, each with the power to which it does."""
+LABEL_NAMES = ("names", "labels", "columns", "header", "headers", "colheaders")
 
 
 class MatlabLog(TableLog):
@@ -60,13 +52,24 @@ class MatlabLog(TableLog):
         longest = max(length for length, _ in groups)
         lengths = {longest, *(length for length, _ in timed)}
         tables: list[Table] = [
-            _Vectors(v, owner) for (n, owner), v in groups.items() if n in lengths
+            Vectors(v, owner) for (n, owner), v in groups.items() if n in lengths
         ]
         names, matrix = tables[0].names, tables[0].names[0].rpartition(".")[0]
         if len(tables) == 1 and names == [f"{matrix}.{k + 1}" for k in range(len(names))]:
             tables[0].names = [f"column {k + 1}" for k in range(len(names))]
             tables[0].has_header = False
+        if len(tables) == 1:
+            tables[0].sample_rate = next(_sample_rates(variables), None)
         return tables
+
+
+def _sample_rates(struct: dict[str, Any]) -> Iterator[float]:
+    for name, value in struct.items():
+        power = RATE_NAMES.get(name.lower().replace("_", ""))
+        if power and isinstance(value, int | float) and value > 0 and 2 <= value**power <= 1e4:
+            yield float(value) ** power
+        elif isinstance(value, dict):
+            yield from _sample_rates(value)
 
 
 def _vectors(name: str, value: Any, labels: Any = None) -> Iterator[tuple[str, Floats]]:
@@ -77,11 +80,15 @@ def _vectors(name: str, value: Any, labels: Any = None) -> Iterator[tuple[str, F
         ):
             value = {key: np.array([item[key] for item in value]) for key in value[0]}
         else:
-            value = {str(number): item for number, item in enumerate(value, 1)}
+            # Simulink's "structure with time" labels each of its signals.
+            keys = [str(item["label"]) for item in value if isinstance(item.get("label"), str)]
+            keys = keys if len(set(keys)) == len(value) else [str(k + 1) for k in range(len(value))]
+            value = dict(zip(keys, value, strict=True))
     if isinstance(value, dict):
+        common = next((item for key, item in value.items() if key.lower() in LABEL_NAMES), None)
         for key, item in value.items():
             # Mission Planner names the columns of ATT, and of IMU_0, in ATT_label and IMU_label.
-            own = value.get(f"{key}_label", value.get(f"{key.rpartition('_')[0]}_label"))
+            own = value.get(f"{key}_label", value.get(f"{key.rpartition('_')[0]}_label", common))
             yield from _vectors(f"{name}.{key}" if name else key, item, own)
     elif isinstance(value, np.ndarray) and value.dtype.kind in "biuf" and value.ndim in (1, 2):
         if max(value.shape) < FEWEST_ROWS:

@@ -17,6 +17,9 @@ class Table(ABC):
     time_unit: int | None = None
     """Nanoseconds per unit of its times, where the program that wrote it is known."""
 
+    sample_rate: float | None = None
+    """Rows a second, where the file states that."""
+
     @abstractmethod
     def blocks(
         self, columns: Sequence[int], time: int | None = None, strict: Collection[int] = ()
@@ -40,3 +43,16 @@ class Table(ABC):
             for column, values in zip(whole, block.T, strict=True):
                 column += values.tobytes()
         return [np.frombuffer(column, np.float64) for column in whole]
+
+
+class Vectors(Table):
+    """Arrays of one length that are already in memory, by their names in the log."""
+
+    def __init__(self, vectors: dict[str, Floats], topic: str = "") -> None:
+        self.names = [name.removeprefix(f"{topic}.") for name in vectors]
+        self.topic, self._vectors = topic, list(vectors.values())
+
+    def blocks(
+        self, columns: Sequence[int], time: int | None = None, strict: Collection[int] = ()
+    ) -> Iterator[Floats]:
+        yield np.array([self._vectors[column] for column in columns], dtype=np.float64).T

@@ -92,7 +92,9 @@ class Known:
         channels = (self.log.channel(key) for key in keys)
         self.pulses = {number: name for number, name in enumerate(channels, 1) if name}
         for surface, number in usual.items():
-            if name := self.pulses.get(number):
+            # The flight then shows which output it is, and the advice names that.
+            other = next(iter(self.pulses.values()), None) if surface == "aileron" else None
+            if name := self.pulses.get(number, other):
                 mix = Mix({name: 1 / travel}, -1500 / travel)
                 self.guesses[surface] = Pick(f"({name} - 1500)/{travel}", (mix,), 1.0, guessed=True)
 
