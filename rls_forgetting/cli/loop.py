@@ -14,7 +14,7 @@ from rls_forgetting.errors import InputError
 from rls_forgetting.files import make_folder
 from rls_forgetting.learning.learner import Learner
 from rls_forgetting.learning.saved_estimate import load_if_asked
-from rls_forgetting.nodes.runtime.discovery import LOCAL
+from rls_forgetting.nodes.runtime.discovery import keep_local
 from rls_forgetting.nodes.starting.domain import free_domain
 from rls_forgetting.nodes.starting.main import require_ros
 from rls_forgetting.parameters.config import load_config, load_given
@@ -51,7 +51,7 @@ def run(args: argparse.Namespace) -> int:
     from rls_forgetting.nodes.starting.loop import fly_over_dds
 
     with ExitStack() as stack:
-        os.environ.update(LOCAL)
+        keep_local()
         if not os.environ.get("ROS_DOMAIN_ID"):  # simulated commands must not meet a real vehicle
             os.environ["ROS_DOMAIN_ID"] = str(stack.enter_context(free_domain()))
             stack.callback(os.environ.pop, "ROS_DOMAIN_ID")

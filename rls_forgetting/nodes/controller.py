@@ -51,6 +51,7 @@ class ControllerNode(BaseNode):
         self._axis = axis = AXES[self.settings.axis]
         self._controller = Controller(self.settings)
         self._received = self._estimates_received = self._answered = self._refused_references = 0
+        self._last_refused = self._logged_refused = 0.0
         self._pairs = Pairs()
         self._engaged = True
         self._mode, self._mode_stamp = self._controller.mode, 0
@@ -105,6 +106,11 @@ class ControllerNode(BaseNode):
         if health.count("refused_references", self._refused_references):
             beyond = ", or beyond ±π; give radians" if settings.wrap else ""
             health.warn(f"a value on {reference} is not finite{beyond}")
+            if repr(self._last_refused) != repr(self._logged_refused):  # one alone is logged too
+                self._logged_refused = self._last_refused
+                self.get_logger().warning(
+                    f"refused the reference {self._last_refused:g}: it is not finite{beyond}"
+                )
 
         age = controller.estimate_age()
         unaided = "flying PD" if settings.design == "cancel" else "flying on the guesses"
@@ -185,10 +191,7 @@ class ControllerNode(BaseNode):
 
     def _refuse_reference(self, angle: float) -> None:
         self._refused_references += 1
-        self.get_logger().warning(
-            f"refused the reference {angle:g}; give radians, within ±π on a vehicle",
-            throttle_duration_sec=5.0,
-        )
+        self._last_refused = angle
 
     def _answer(self, state: State) -> None:
         controller = self._controller

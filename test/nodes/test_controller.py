@@ -3,8 +3,9 @@ import math
 
 import pytest
 from probe import STEP, stamp, stamped, state
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Float64
+from std_msgs.msg import Bool, Float64
 
 
 def estimate(nanoseconds, bias):
@@ -67,3 +68,21 @@ def test_lockstep_waits_for_the_estimate_and_answers_a_repeat(processes, probe):
     probe.wait(lambda: commands, lambda: estimates.publish(estimate(STEP, 1.0)))
     assert commands[0].position[0] == pytest.approx(-2.5)
     assert probe.ask(states, message, commands).position[0] == pytest.approx(-2.5)
+
+
+def test_it_hears_an_engaged_that_was_sent_once_before_it_started(processes, probe):
+    kept = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    probe.node.create_publisher(Bool, "engaged", kept).publish(Bool(data=False))
+    processes.node("controller")
+    probe.health("controller", lambda report: report["engaged"] == "false")
+    message, commands = state(STEP, 1.0, aileron=0.25), probe.listen("aileron_command")
+    assert probe.ask(probe.publisher("state"), message, commands).position[0] == 0.25
+
+
+def test_a_section_that_misses_it_and_the_discovery_range_are_logged(processes, probe, tmp_path):
+    config = tmp_path / "plane.yaml"
+    config.write_text("/controller:\n  ros__parameters:\n    aileron_limit: 1\n")
+    node = processes.node("controller", config, "uav1")
+    probe.wait(lambda: "discovery range: " in node.output)
+    assert f"{config}: the section `/controller:` does not apply" in node.output
+    assert "name the section `/uav1/controller:`" in node.output

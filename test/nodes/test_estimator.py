@@ -1,5 +1,6 @@
 import json
 import math
+import shutil
 
 import numpy as np
 import pytest
@@ -100,3 +101,32 @@ def test_joints_are_found_by_name(processes, probe):
     )
     answer = probe.ask(probe.publisher("state"), message, probe.listen("estimate"))
     assert answer.position[0] == pytest.approx(2.0)  # y = 4.5 − 0.5, and R = 2
+
+
+def test_a_killed_estimator_has_saved_and_its_successor_goes_on(
+    processes, probe, tmp_path, monkeypatch
+):
+    monkeypatch.setenv("RLS_FORGETTING_RESUME", str(tmp_path))
+    saved, kept = tmp_path / "saved" / "estimate.json", tmp_path / "estimator.json"
+    saved.parent.mkdir()
+    first = processes.node("estimator", terms=TERMS, save_path=saved, save_every=0.1)
+    feed, twin = Feed(probe), Estimator(2)
+    theta = feed(10, twin).tolist()
+    for file in (saved, kept):
+        probe.wait(
+            lambda file=file: file.exists() and json.loads(file.read_text())["theta"] == theta
+        )
+    first.kill()
+    first.finish()
+
+    shutil.rmtree(saved.parent)  # a disk that has gone must not keep it from flying on
+    processes.node("estimator", terms=TERMS, save_path=saved, save_every=0.1)
+    np.testing.assert_allclose(feed(10, twin), twin.theta, atol=1e-12)
+    assert "not being saved" in probe.health("estimator", lambda r: r["level"] == 2)["message"]
+
+
+def test_a_bag_that_loops_starts_it_over(processes, probe):
+    processes.node("estimator", terms=TERMS)
+    first, second = Feed(probe)(80), Feed(probe)(80)
+    np.testing.assert_allclose(second, first, atol=1e-12)
+    assert probe.health("estimator")["restarts"] == "1"

@@ -1,5 +1,6 @@
 """How far DDS discovery reaches, and so who can set a node's parameters."""
 
+import os
 from collections.abc import Mapping
 from importlib.util import find_spec
 
@@ -15,6 +16,12 @@ LOCAL = {RANGE: "LOCALHOST", LOCALHOST_ONLY: "1", **dict.fromkeys(PEERS, "")}
 def has_ranges() -> bool:
     """Return whether this ROS reads `RANGE`. It came in Iron, as did service introspection."""
     return find_spec("rclpy.service_introspection") is not None
+
+
+def keep_local() -> None:
+    """Keep this process and its children local, without Jazzy's warnings of `LOCALHOST_ONLY`."""
+    unneeded = LOCALHOST_ONLY if has_ranges() else ""
+    os.environ.update({name: value for name, value in LOCAL.items() if name != unneeded})
 
 
 def reach(environment: Mapping[str, str], ranges: bool) -> tuple[str, bool]:

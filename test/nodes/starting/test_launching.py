@@ -1,19 +1,20 @@
 """The launch files: what they name everywhere, and a real `ros2 launch` where there is one."""
 
+import json
 import os
 import re
 import shutil
 import signal
+from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
+from aboard import Aircraft, mavros_config
 from bags import positions
-from probe import stamp, stamped
 from processes import executable
-from sensor_msgs.msg import Imu
-from std_msgs.msg import Float64
 
 from rls_forgetting.parameters.config import load_config
 from rls_forgetting.parameters.shipped import find_config
@@ -37,12 +38,10 @@ needs_launch = pytest.mark.skipif(
 @pytest.mark.parametrize("name", ["closed_loop", "replay", "onboard"])
 def test_what_a_launch_file_names_is_installed(name):
     text = (ROOT / "launch" / f"{name}.launch.py").read_text()
-    text += (ROOT / "rls_forgetting" / "nodes" / "launching.py").read_text()
-    nodes = re.findall(r'package="(\w+)", executable="(\w+)"', text)
-    assert len(nodes) == len(re.findall(r"\bNode\(", text)) >= 3
-    for package, program in nodes:
-        assert package == "rls_forgetting"
-        assert os.access(executable(program), os.X_OK)
+    jobs = re.findall(r'\bnode\(\s*"(\w+)"', text)
+    assert len(jobs) == len(re.findall(r"\bnode\(", text)) >= 2
+    for job in (*jobs, "recorder"):
+        assert os.access(executable(f"{job}_node"), os.X_OK)
     (config,) = re.findall(r'"config": \("(\w+)"', text)
     assert load_config(config)
 
@@ -76,20 +75,136 @@ def test_a_launch_fails_on_bad_settings_and_on_a_lost_aircraft(processes, tmp_pa
 
 
 @needs_launch
-def test_onboard_commands_from_a_vehicles_topics_until_ctrl_c(processes, probe, tmp_path):
+def test_one_config_flies_three_axes_of_jsbsim(processes, tmp_path):
+    pytest.importorskip("jsbsim")
+    config, bag = tmp_path / "short.yaml", tmp_path / "bag"
+    config.write_text(find_config("jsbsim").read_text().replace("duration: 60.0", "duration: 3"))
+    arguments = [f"config:={config}", "lockstep:=true", f"record:={bag}"]
+    assert processes.run(*LAUNCH, "closed_loop.launch.py", *arguments).finish() == 0
+    run = fly(load_config(config))
+    assert len(run.further) == 2
+    for flown in (run, *run.further):
+        commands = np.ravel(list(positions(bag, f"/{flown.axis.command}").values()))
+        np.testing.assert_allclose(commands, flown.aileron, rtol=0, atol=1e-9)
+
+
+@needs_launch
+def test_a_dump_of_the_parameters_flies_as_the_config_did(processes, probe, tmp_path):
+    dump, bag = tmp_path / "dump.yaml", tmp_path / "bag"
+    given = {"plant": {"duration": 2, "wait_for_recorder": True}, "estimator": {}, "controller": {}}
+    nodes = [processes.node(name, "rough_air", **values) for name, values in given.items()]
+    with dump.open("w") as file:
+        for name in given:
+            probe.health(name)
+            dumping = processes.run("ros2", "param", "dump", "--no-daemon", "--spin-time=5", name)
+            assert dumping.finish() == 0
+            file.write(dumping.output)
+    assert [node.stop() for node in nodes] == [0, 0, 0]
+    assert "use_sim_time: false" in dump.read_text()
+
+    arguments = ["closed_loop.launch.py", f"config:={dump}", "lockstep:=true"]
+    assert processes.run(*LAUNCH, *arguments).finish() == 0
+    assert processes.run(*LAUNCH, *arguments, f"record:={bag}").finish() == 0
+    run = fly(load_config("rough_air", ["plant.duration=2"]))
+    commands = np.ravel(list(positions(bag, "/aileron_command").values()))
+    np.testing.assert_allclose(commands, run.aileron, rtol=0, atol=1e-9)
+
+
+PARENT = """
+from launch import LaunchDescription
+from launch.actions import ExecuteProcess, IncludeLaunchDescription
+from launch_ros.actions import PushRosNamespace
+
+def generate_launch_description():
+    included = IncludeLaunchDescription({file!r}, launch_arguments={arguments!r}.items())
+    return LaunchDescription([
+        PushRosNamespace("uav1"),
+        included,
+        ExecuteProcess(cmd=["sleep", "1000"]),
+    ])
+"""
+
+
+def include(processes, tmp_path, name, **arguments):
+    parent = tmp_path / "parent.launch.py"
+    file = str(ROOT / "launch" / f"{name}.launch.py")
+    parent.write_text(PARENT.format(file=file, arguments=arguments))
+    return processes.run("ros2", "launch", parent)
+
+
+def children(launch):
+    """Return the launch's processes, by their programs."""
+    found = {}
+    for child in psutil.Process(launch.pid).children():
+        with suppress(psutil.Error, StopIteration):
+            words = (Path(word).name for word in child.cmdline())
+            found[next(w for w in words if w.endswith(("_node", "sleep")))] = child
+    return found
+
+
+@needs_launch
+def test_an_included_file_leaks_nothing_and_can_leave_its_parent_running(
+    processes, probe, tmp_path, monkeypatch
+):
+    monkeypatch.delenv("ROS_AUTOMATIC_DISCOVERY_RANGE")
+    config = tmp_path / "short.yaml"
+    config.write_text("/uav1/plant:\n  ros__parameters:\n    duration: 0.1\n")
+    switches = {"localhost_only": "true", "shutdown_on_exit": "false"}
+    launch = include(processes, tmp_path, "closed_loop", config=str(config), **switches)
+    probe.wait(lambda: launch.output.count("has finished cleanly") == 3)
+    assert launch.output.count("discovery range: LOCALHOST (ROS_LOCALHOST_ONLY=1)") == 3
+    ((name, parents_own),) = children(launch).items()
+    assert name == "sleep"
+    assert not {"ROS_AUTOMATIC_DISCOVERY_RANGE", "ROS_LOCALHOST_ONLY"} & set(parents_own.environ())
+    assert "shutting down" not in launch.output
+    launch.send_signal(signal.SIGINT)
+    assert launch.finish() == 0
+
+
+@needs_launch
+def test_onboard_refuses_a_config_that_misses_its_namespace(processes, tmp_path):
+    config = mavros_config(tmp_path, controller="/controller")
+    asked = processes.run(*LAUNCH, "onboard.launch.py", f"config:={config}", "namespace:=uav1")
+    pushed = include(processes, tmp_path, "onboard", config=str(config))
+    for launch in (asked, pushed):
+        assert launch.finish() == 1
+        assert str(config) in launch.output
+        assert "`/uav1/controller:`" in launch.output
+        assert "process started" not in launch.output
+
+
+@needs_launch
+@pytest.mark.parametrize(("one_process", "count"), [(False, 4), (True, 2)])
+def test_onboard_commands_from_a_vehicles_topics_until_ctrl_c(
+    processes, probe, tmp_path, one_process, count
+):
     bag = tmp_path / "bag"
-    launch = processes.run(*LAUNCH, "onboard.launch.py", "config:=flight", f"record:={bag}")
-    imu, aileron = probe.publisher("imu", Imu), probe.publisher("aileron", Float64)
-    commands, message = probe.listen("aileron_command"), Imu()
-
-    def send():
-        aileron.publish(Float64())
-        imu.publish(stamped(message, stamp(message) + 10**7))
-
-    probe.wait(lambda: commands, send)
-    probe.health("recorder", lambda report: report["states"] != "0", send)
+    arguments = [f"config:={mavros_config(tmp_path)}", f"one_process:={one_process}"]
+    launch = processes.run(*LAUNCH, "onboard.launch.py", *arguments, f"record:={bag}")
+    aircraft = Aircraft(probe)
+    probe.health("recorder", lambda report: report["states"] != "0", aircraft.step)
     for _ in range(2):
         os.killpg(launch.pid, signal.SIGINT)
     assert launch.finish() == 0
-    assert launch.output.count("has finished cleanly") == 4
+    assert launch.output.count("has finished cleanly") == count
     assert positions(bag, "/state")
+
+
+@needs_launch
+def test_onboard_flies_on_without_a_bag_and_respawns_the_estimator(processes, probe, tmp_path):
+    config = mavros_config(tmp_path)
+    launch = processes.run(*LAUNCH, "onboard.launch.py", f"config:={config}", f"record:={config}/b")
+    aircraft, estimates = Aircraft(probe, effectiveness=16.0), probe.listen("estimate")
+    assert "not recording" in probe.health("recorder", lambda r: r["level"] == 2)["message"]
+    probe.wait(lambda: estimates and estimates[-1].position[3] > 14.0, aircraft.step, every=0)
+    estimator = children(launch)["estimator_node"]
+    kept = Path(estimator.environ()["RLS_FORGETTING_RESUME"], "estimator.json")
+    probe.wait(lambda: kept.exists() and json.loads(kept.read_text())["theta"][3] > 14.0)
+
+    estimator.kill()
+    probe.wait(lambda: "respawned" in launch.output, aircraft.step)
+    estimates.clear()
+    assert probe.wait(lambda: estimates, aircraft.step)[0].position[3] > 13.0
+    launch.send_signal(signal.SIGINT)
+    assert launch.finish() == 0
+    assert not kept.parent.exists()
