@@ -1,18 +1,15 @@
 """From a flight to a model of one axis, and a verdict on it: see `assess`."""
 
-import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
 from rls_forgetting.aircraft.axes import AXES, Axis
 from rls_forgetting.identification import verdict
-from rls_forgetting.identification.changes import likeliest_change
-from rls_forgetting.identification.fit import SURE
 from rls_forgetting.identification.model import Model
 from rls_forgetting.identification.part import Part, fit_part
+from rls_forgetting.identification.partition import MOST_CHANGES, partition
 from rls_forgetting.identification.screening import screen
 from rls_forgetting.identification.search import Known
 from rls_forgetting.identification.stretches import Windows, find_windows, only_rows
@@ -20,10 +17,6 @@ from rls_forgetting.logs.flight import Flight
 from rls_forgetting.logs.source import Mask
 from rls_forgetting.progress import progress_bar
 
-MOST_CHANGES = 5
-CHANGED = 1.2
-"""The ratio between two parts' effectiveness, or steady rate, for them to count as different."""
-NO_EFFECT = "no clear answer to the surface"
 Times = list[tuple[float, float]]
 
 
@@ -112,76 +105,15 @@ def assess(
         nothing = np.zeros_like(windows.flying)
         return Assessment(windows, [Part(nothing, nothing, refusal)], [], dict(skipped), known)
 
-    with progress_bar("fitting", 1 + 2 * MOST_CHANGES, "fits", progress) as bar:
+    with progress_bar("fitting", 2 + 3 * MOST_CHANGES, "fits", progress) as bar:
 
         def fitted(among: Mask) -> Part:
             bar.update()
             return fit_part(windows, among, known)
 
-        parts = _split(windows, fitted)
-    if idle := [part for part in parts if _is_idle(windows, part, parts)]:
-        parts = [part for part in parts if part not in idle]
-        ground = np.logical_or.reduce([part.among for part in idle])
-        left_out = windows.left_out | {NO_EFFECT: ground}
-        windows = replace(windows, flying=windows.flying & ~ground, left_out=left_out)
-        parts = _merged(windows, parts, lambda among: fit_part(windows, among, known))
+        windows, parts = partition(windows, fitted)
     changes = [
         (windows.times(before.among)[-1][1] + windows.times(after.among)[0][0]) / 2
         for before, after in pairwise(parts)
     ]
     return Assessment(windows, parts, changes, dict(skipped), known)
-
-
-def _split(windows: Windows, fitted: Callable[[Mask], Part]) -> list[Part]:
-    """Cut at each likely change, then join again what its own fit does not tell apart."""
-    whole = fitted(windows.flying)
-    parts, index, number = [whole], 0, np.arange(len(windows.flying))
-    while index < len(parts) and len(parts) <= MOST_CHANGES:
-        part = parts[index]
-        at = part.trial and likeliest_change(windows, part.among, part.trial)
-        if at:
-            # The change lies in one of the two windows beside the cut, so neither is used.
-            sides = part.among & (number < at - 1), part.among & (number > at)
-            parts[index : index + 1] = map(fitted, sides)
-        else:
-            index += 1
-    parts = _merged(windows, parts, fitted)
-    return parts if len(parts) > 1 and not all(part.unusable for part in parts) else [whole]
-
-
-def _merged(windows: Windows, parts: list[Part], fitted: Callable[[Mask], Part]) -> list[Part]:
-    merged = parts[:1]
-    for part in parts[1:]:
-        if _differ(windows, merged[-1], part):
-            merged.append(part)
-        else:
-            merged[-1] = fitted(merged[-1].among | part.among)
-    return merged
-
-
-def _differ(windows: Windows, first: Part, second: Part) -> bool:
-    sound = [part for part in (first, second) if not part.unusable]
-    if len(sound) == 1 and sound[0].trial:
-        # The other's own fit means nothing, so it is held against the sound one.
-        return bool(likeliest_change(windows, first.among | second.among, sound[0].trial))
-    if not (sound and first.model and second.model):
-        return False
-    a, b, surface = first.model, second.model, first.model.axis.surface
-    pairs = [(a.effectiveness, b.effectiveness, surface)]
-    if a.axis.name == "roll":
-        pairs.append((a.steady_rate, b.steady_rate, "steady_rate"))
-    return any(
-        abs(x - y) > (CHANGED - 1) * min(abs(x), abs(y))
-        and abs(x - y) > SURE * math.hypot(a.std[name], b.std[name])
-        for x, y, name in pairs
-    )
-
-
-def _is_idle(windows: Windows, part: Part, parts: list[Part]) -> bool:
-    """Whether this is taxiing or carrying. At the end it could be a lost surface, unless calm."""
-    sound = [other for other in parts if not other.unusable]
-    if not (sound and part.unusable):
-        return False
-    motion = np.mean(windows.motion[sound[-1].used])
-    calm = not part.among.any() or np.median(windows.motion[part.among]) < motion / 10
-    return bool(calm or part is not parts[-1])

@@ -16,7 +16,7 @@ from rls_forgetting.identification.prediction_error import OUTLYING, Trial, whit
 from rls_forgetting.identification.record import record_of
 from rls_forgetting.identification.stretches import Windows
 from rls_forgetting.identification.structures import others_for
-from rls_forgetting.logs.source import Floats, Mask
+from rls_forgetting.logs.source import Floats, Mask, Stamps
 
 BLOCK = 600
 """Windows at a time."""
@@ -28,20 +28,11 @@ SURE, LARGE = 4.5, 1.25
 
 def likeliest_change(windows: Windows, among: Mask, trial: Trial) -> int | None:
     """The first window after the clearest change, if there is one."""
-    # Where the surface only trembles, noise in its logging would pass for a loss of effect.
-    sums = _sums(windows, among, trial) * (windows.activity > windows.activity[among].max() / 400)
-    used = np.flatnonzero(sums[0] > 0)
+    used, evidence = _evidence(windows, among, trial)
     if len(used) < 2 * FEWEST:
         return None
-    count, squares, *terms = sums[:, used]
-    # Against the usual error nearby, a few wild seconds count for little and a rough half in full.
-    variance = squares / count
-    nearby = np.lib.stride_tricks.sliding_window_view(np.pad(variance, 7, mode="reflect"), 15)
-    usual = np.maximum(np.median(nearby, axis=1), np.median(variance)) + 1e-300
-    weights = 1 / np.maximum(usual, variance / OUTLYING**2)
     found = []
-    for energy, cross, value in zip(terms[::2], terms[1::2], trial.theta, strict=False):
-        energy, cross = energy * weights, (cross + value * energy) * weights
+    for energy, cross in evidence:
         gain, at = _best_split(energy, cross)
         (first, first_error), (second, second_error) = (
             _mean(energy[side], cross[side]) for side in (slice(at), slice(at, None))
@@ -51,6 +42,36 @@ def likeliest_change(windows: Windows, among: Mask, trial: Trial) -> int | None:
         if large and apart > SURE * math.hypot(first_error, second_error):
             found.append((gain, int(used[at])))
     return max(found)[1] if found else None
+
+
+def effect_against(windows: Windows, among: Mask, trial: Trial) -> tuple[float, float]:
+    """The surface's effect in these windows as a share of the fit's, and its standard error."""
+    used, evidence = _evidence(windows, among, trial)
+    if not len(used):
+        return 0.0, math.inf
+    value, error = _mean(*evidence[1])
+    return value / trial.theta[1], error / abs(trial.theta[1])
+
+
+def _evidence(
+    windows: Windows, among: Mask, trial: Trial
+) -> tuple[Stamps, list[tuple[Floats, Floats]]]:
+    """The windows that count, and in each Σx² and Σx·y for the damping and for the surface."""
+    # Where the surface only trembles, noise in its logging would pass for a loss of effect.
+    moves = windows.activity > windows.activity[among].max(initial=0.0) / 400
+    sums = _sums(windows, among, trial) * moves
+    if not len(used := np.flatnonzero(sums[0] > 0)):
+        return used, []
+    count, squares, *terms = sums[:, used]
+    # Against the usual error nearby, a few wild seconds count for little and a rough half in full.
+    variance = squares / count
+    nearby = np.lib.stride_tricks.sliding_window_view(np.pad(variance, 7, mode="reflect"), 15)
+    usual = np.maximum(np.median(nearby, axis=1), np.median(variance)) + 1e-300
+    weights = 1 / np.maximum(usual, variance / OUTLYING**2)
+    return used, [
+        (energy * weights, (cross + value * energy) * weights)
+        for energy, cross, value in zip(terms[::2], terms[1::2], trial.theta, strict=False)
+    ]
 
 
 def _best_split(energy: Floats, cross: Floats) -> tuple[float, int]:

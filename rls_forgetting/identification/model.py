@@ -26,6 +26,8 @@ class Model:
     """The rate of the angle of attack or the sideslip, by signal."""
     rebuilt: bool = False
     """Whether that angle was rebuilt from the rates rather than measured."""
+    travel: float = 1.0
+    """From one end of the surface's motion in the fit to the other."""
     swap: tuple[float, float, float] | None = None
     """The damping, effectiveness and servo of a fit as good, with the two lags swapped."""
     rate_limit: float | None = None
@@ -33,6 +35,8 @@ class Model:
     nonlinear: dict[str, tuple[float, float]] = field(default_factory=dict)
     """Where they clearly differ: the surface's effect below and above its trim, and the damping
     of small and of large rates."""
+    drift: tuple[float, float] | None = None
+    """The range of L, where it went to and fro during the flight."""
     modes: dict[str, float | None] = field(default_factory=dict)
     """Time constant in s, natural frequency in rad/s and damping ratio; None if not determined."""
 

@@ -39,6 +39,7 @@ class Part:
     model: Model | None = None
     validation: Validation | None = None
     trial: Trial | None = None
+    hovers: bool = False
 
 
 def fit_part(windows: Windows, among: Mask, known: Known) -> Part:
@@ -58,18 +59,21 @@ def fit_part(windows: Windows, among: Mask, known: Known) -> Part:
         if np.ptp(record.speed) > 0.1 and (unscaled := _without_airspeed(start, record, known)):
             start, airspeed = unscaled, None
         choice = choose(start, candidates, known)
-        model = model_of(choice, airspeed, windows.step)
+        # Held between slow samples, a surface seems late by half of one: only that shows the hold.
+        step = windows.surface_step(used) if choice.best.lags.delay < 0 else windows.step
+        model = model_of(choice, airspeed, step)
         free = choice.free | known.free(choice.best.equation.structure, servo=False)
         validation = validate(choice.best, free, known.lowest(record), loop_of(choice))
-        refusal = verdict.refuse_model(model, validation, feedback, windows.step, known)
-        return Part(among, used, refusal, feedback, model, validation, choice.best)
+        refusal = verdict.refuse_model(model, validation, feedback, step, known)
+        hovers = verdict.is_hover(model, validation)
+        return Part(among, used, refusal, feedback, model, validation, choice.best, hovers)
 
     part = fitted(known)
     # A surface that may act before its stamp can also "explain" the gusts that it answers, so a
-    # negative dead time is tried only where nothing else will do, and must simulate far better.
-    if known.delay is None and (part.unusable or (part.trial and part.trial.lags.delay <= 0)):
-        early = fitted(replace(known, early=True))
-        if _missed(early) < min(0.8 * _missed(part), 0.3) and not early.unusable:
+    # negative dead time is tried only where a positive one is in doubt, and must simulate better.
+    if known.delay is None and (part.unusable or (part.model and part.model.delay < 0.007)):
+        early, margin = fitted(replace(known, early=True)), 0.8 if part.unusable else 0.95
+        if _missed(early) < min(margin * _missed(part), 0.3) and not early.unusable:
             return early
     return part
 

@@ -16,6 +16,7 @@ Span = tuple[int, int]
 """A first row or window, and the one after the last."""
 
 PARKED, TOO_SLOW = "still while the surface moves", "below flying speed"
+NO_EFFECT, NO_DAMPING = "no clear answer to the surface", "no roll damping, as in hover"
 STILL = 0.03
 """rad/s. A parked aircraft's rate varies by less."""
 LEAST_AIRSPEED = 3.0
@@ -69,6 +70,16 @@ class Windows:
     def seconds(self, chosen: Mask) -> float:
         """How long the chosen windows last."""
         return sum(end - start + self.step for start, end in self.times(chosen))
+
+    def surface_step(self, chosen: Mask) -> float:
+        """Seconds between the surface's own samples, if those are slower than the rows."""
+        changes = [np.flatnonzero(np.diff(self.flight.aileron[a:b])) for a, b in self.rows(chosen)]
+        holds = np.concatenate([np.diff(each) for each in changes]) * self.step
+        holds = holds[holds > 1.5 * self.step]
+        held = float(np.median(holds)) if len(holds) else np.inf
+        steady = np.abs(holds - held) < 1.5 * self.step
+        regular = held < 0.51 and holds[steady].sum() > 0.7 * self.seconds(chosen)
+        return held if regular else self.step
 
     def manoeuvres(self, among: Mask, most_seconds: float) -> Mask:
         """The windows that say most about the surface's effect, up to about this many seconds."""

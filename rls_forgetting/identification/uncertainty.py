@@ -69,10 +69,11 @@ def model_of(choice: Choice, airspeed: float | None, step: float) -> Model:
         airspeed,
         _flow(choice),
         rebuilt,
+        travel,
         (other["rate"], other[axis.surface], other["servo"]) if other else None,
         travel / best.lags.slew if best.lags.slew else None,
         _nonlinear(best, choice.free),
-        _modes(choice, values, std),
+        modes=_modes(choice, values, std),
     )
 
 

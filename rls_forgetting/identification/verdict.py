@@ -9,7 +9,7 @@ from rls_forgetting.identification.model import DETERMINED, Model
 from rls_forgetting.identification.prediction_error import HIGHEST
 from rls_forgetting.identification.record import AHEAD, Record
 from rls_forgetting.identification.search import Known
-from rls_forgetting.identification.stretches import Windows
+from rls_forgetting.identification.stretches import NO_EFFECT, PARKED, Windows
 from rls_forgetting.identification.validation import Validation
 from rls_forgetting.logs.source import Mask
 
@@ -18,8 +18,11 @@ LEAST_EXPLAINED = 0.15
 MOST_SURPRISE = 0.995
 LARGEST_ERROR = 0.11
 """The standard error of the steady rate, or for pitch and yaw of L, as a share of its size."""
-LONGEST_STEP = 0.75
-"""Between the log's samples, in time constants of the axis's damping."""
+LONGEST_STEP = ((0.05, 0.1, 0.125), (1.0, 0.75, 0.45))
+"""For so many seconds between a log's samples, the most time constants of damping that they may
+span. A slower log misses more of what the surface did, whatever the aircraft."""
+HOVER_DAMPING, HOVER_RATE = -1.0, 6.0
+"""No wing has both less damping, in 1/s, and a steady rate above this, in rad/s."""
 MOSTLY_FEEDBACK, ONLY_FEEDBACK = 0.25, 0.05
 """The surface's own share of its variance."""
 QUICKEST = 0.04
@@ -86,6 +89,14 @@ def has_effect(model: Model) -> bool:
     return min(model.error(model.axis.surface), model.error("steady_rate")) < 1 / SURE
 
 
+def is_hover(model: Model, validation: Validation) -> bool:
+    """Whether the surface sets the roll acceleration, and the air does next to nothing about it."""
+    powerful = abs(model.effectiveness) * model.travel / 2 > HOVER_RATE * -model.damping
+    undamped = abs(model.damping) < -HOVER_DAMPING and model.std["rate"] < -HOVER_DAMPING
+    acts = model.error(model.axis.surface) < 1 / SURE and validation.explained > 0.5
+    return model.axis.name == "roll" and powerful and undamped and acts
+
+
 def refuse_model(
     model: Model, validation: Validation, feedback: Feedback, step: float, known: Known
 ) -> str:
@@ -99,13 +110,15 @@ def refuse_model(
             f"the {surface} has no clear effect on the {axis.name} rate; if the aircraft was "
             f"flying and --{surface} is the right signal, {cure}"
         )
+    if is_hover(model, validation):
+        return _no_damping(model, cure)
     if validation.explained < LEAST_EXPLAINED:
         return (
             f"the fit predicts {max(validation.explained, 0):.0%} of the variance of the "
             f"{axis.name} rate on data that it did not see, and {LEAST_EXPLAINED:.0%} is the "
             f"least; {cure}"
         )
-    if model.damping * step < -LONGEST_STEP and step > 0.03:
+    if -model.damping * step > np.interp(step, *LONGEST_STEP) and step > 0.03:
         return (
             f"the log, at {1 / step:.3g} Hz, is too slow for this aircraft, which answers within "
             f"about one sample; log the rate and the {surface} at 50 Hz or more"
@@ -136,12 +149,16 @@ def _is_autopilot(model: Model, feedback: Feedback) -> bool:
     return model.total_lag < QUICKEST or (instant and feedback.own_share < ONLY_FEEDBACK)
 
 
+def _no_damping(model: Model, cure: str) -> str:
+    return (
+        f"next to no roll damping shows ({model.damping:.3g} ± {model.std['rate']:.2g} 1/s), as in "
+        f"a multicopter or in hover; on the wing, {cure}"
+    )
+
+
 def _refuse_roll(model: Model, cure: str) -> str:
     if model.damping > -SURE * model.std["rate"] and model.error("steady_rate") > 1 / SURE:
-        return (
-            f"no roll damping shows ({model.damping:.3g} ± {model.std['rate']:.2g} 1/s), as in a "
-            f"multicopter or in hover; on the wing, {cure}"
-        )
+        return _no_damping(model, cure)
     if model.damping > 0:
         return f"the fit has the roll rate growing by itself, as no wing does; {cure}"
     if model.error("steady_rate") > LARGEST_ERROR:
@@ -165,6 +182,19 @@ def cautions(windows: Windows, model: Model | None, changes: list[float]) -> lis
     if model is None or not has_effect(model):
         return said
     surface = model.axis.surface
+    unflagged = [
+        windows.left_out[cause] for cause in (PARKED, NO_EFFECT) if cause in windows.left_out
+    ]
+    if any(mask[np.flatnonzero(windows.flying)[-1] :].any() for mask in unflagged):
+        said.append(
+            f"after {windows.times(windows.flying)[-1][1]:.0f} s the aircraft no longer answers "
+            f"the {surface}: it had landed, or the {surface} had failed. The fit is of before"
+        )
+    if model.drift:
+        said.append(
+            f"L goes to and fro between {model.drift[0]:.3g} and {model.drift[1]:.3g}, as it does "
+            "with airspeed, and the fit is the mean; give --airspeed if the log has one"
+        )
     if windows.airspeed and not model.reference_airspeed:
         said.append("the airspeed is not used, because the fit is better without; check the sensor")
     if model.delay < -max(windows.step / 2, 0.01):
