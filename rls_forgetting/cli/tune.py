@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rls_forgetting.cli.config_options import add_config_options
+from rls_forgetting.cli.identify import METHODS
 from rls_forgetting.cli.log_options import add_log_options, selection_from
 from rls_forgetting.errors import InputError
 from rls_forgetting.files import make_folder
@@ -22,9 +23,7 @@ if TYPE_CHECKING:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's options."""
-    parser.add_argument(
-        "log", nargs="?", metavar="LOG", help="rosbag, PX4 .ulg, ArduPilot .bin or CSV file"
-    )
+    parser.add_argument("log", nargs="?", metavar="LOG", help="any log that identify reads")
     add_config_options(
         parser,
         None,
@@ -47,6 +46,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument(
         "--seeds", type=_count, metavar="N", help="scenario: noisy runs a candidate (default: 3)"
+    )
+    parser.add_argument(
+        "--method", choices=METHODS, help="log: the fit, as for identify, and with it the estimator"
     )
     parser.add_argument(
         "--delay",
@@ -128,6 +130,8 @@ def _on_log(args: argparse.Namespace, laws: list[str]) -> "Tuning":
             holdout=args.holdout or 0.0,
             processes=args.jobs,
             progress=True,
+            exhaustive=args.exhaustive,
+            least_squares=args.method == "least_squares",
         )
     except InputError as error:
         raise InputError(f"{args.log}: {error}") from None
@@ -147,14 +151,15 @@ def _on_scenario(args: argparse.Namespace, laws: list[str]) -> "Tuning":
 
 def _check_mode(args: argparse.Namespace) -> None:
     """Refuse options that would be ignored."""
+    for_log = {args.method, args.delay, args.horizon, args.holdout}
     if args.log:
         if args.seeds:
             raise InputError("--seeds is for a scenario; leave it out when tuning on a LOG")
     elif not args.config:
         raise InputError("nothing to tune on; give a LOG, or a scenario as in --config case1")
-    elif selection_from(args) != Selection() or {args.delay, args.horizon, args.holdout} != {None}:
+    elif selection_from(args) != Selection() or for_log != {None}:
         raise InputError(
-            "--delay, --horizon, --holdout and the signal options are for a LOG; "
+            "--method, --delay, --horizon, --holdout and the signal options are for a LOG; "
             "give one, or leave them out"
         )
 

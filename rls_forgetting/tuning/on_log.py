@@ -1,7 +1,7 @@
 """Tunes the estimator on a recorded flight."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import replace
+from collections.abc import Collection, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,19 +9,23 @@ from rls_forgetting.errors import InputError
 from rls_forgetting.estimation.estimator import without_floor_warnings
 from rls_forgetting.estimation.registry import LAWS
 from rls_forgetting.estimation.variable_rate import VariableRate
-from rls_forgetting.identification.onboard import node_parameters
-from rls_forgetting.identification.recursive import Samples, samples_of
-from rls_forgetting.identification.result import CORRELATED_SECONDS, identify
+from rls_forgetting.identification.result import CORRELATED_SECONDS, suits_prediction_error
+from rls_forgetting.identification.stretches import only_rows
 from rls_forgetting.logs.flight import Flight, Selection
 from rls_forgetting.parameters.tables import ESTIMATOR
-from rls_forgetting.tuning.candidates import PAPER, Candidate, floors_for, grid
+from rls_forgetting.tuning.candidates import PAPER, Candidate, grid
+from rls_forgetting.tuning.log_samples import FILTER_PERIODS, Task, plain_basis, whitened_basis
 from rls_forgetting.tuning.prediction import FEWEST_SCORED, STRAIGHT_SECONDS, PredictionJudge
-from rls_forgetting.tuning.ranking import Tuning, rank
+from rls_forgetting.tuning.ranking import Score, Tuning, in_order, quietly
+from rls_forgetting.tuning.search import search
+from rls_forgetting.tuning.workers import cores, workers
 
-# The low-pass has let go of a sample after this many periods of its corner frequency.
-FILTER_PERIODS = 3.0
+__all__ = ["FEW_HORIZONS", "FILTER_PERIODS", "tune_on_log"]
+
 # A log shorter than this many horizons holds too few independent errors to rank on.
 FEW_HORIZONS = 10
+# With fewer samples, starting the workers takes longer than the search.
+WORTH_WORKERS = 50_000
 
 
 @without_floor_warnings()
@@ -36,6 +40,8 @@ def tune_on_log(
     holdout: float = 0.0,
     processes: int | None = None,
     progress: bool = False,
+    exhaustive: bool = False,
+    least_squares: bool = False,
 ) -> Tuning:
     """Rank the candidates on the flight, less its last `holdout` share.
 
@@ -43,34 +49,41 @@ def tune_on_log(
     the same part of the flight, with the best candidate's law, μ and δ.
     """
     used = _first_part(flight, 1.0 - holdout)
-    found = identify(used, given["estimator"], delay, progress)
-    settings = ESTIMATOR.resolve(found.estimator)
-    filtered = FILTER_PERIODS / settings["filter_hz"] if settings["measurement"] == "rate" else 0.0
-    ahead = max(CORRELATED_SECONDS, filtered) if horizon is None else horizon
+    least_squares |= not suits_prediction_error(ESTIMATOR.resolve(given["estimator"]).terms)
+    task = Task(log, selection, given, delay, progress)
+    basis = (plain_basis if least_squares else whitened_basis)(used, task)
+    ahead = max(CORRELATED_SECONDS, basis.horizon) if horizon is None else horizon
+    p_max = basis.settings.p_max
 
-    def judge_on(samples: Samples) -> PredictionJudge:
-        times = flight.times[samples.rows]
-        return PredictionJudge(times, samples.phis, samples.ys, ahead, settings["p_max"])
+    judge = PredictionJudge(*basis.rows, ahead, p_max)
+    candidates = grid(laws, basis.floors, judge.step, judge.duration, basis.p0)
+    known = [PAPER] if PAPER.law in laws and PAPER.p0 <= p_max else []
+    scores: dict[Candidate, Score] = {}
+    count = processes or (cores() if exhaustive or len(used) > WORTH_WORKERS else 1)
+    with workers(partial(quietly, judge), "tuning", count, progress) as score_all:
 
-    judge = judge_on(found.samples)
-    floors = floors_for(found.samples.phis, judge.step, settings["p_max"])
-    p0 = min(float(f"{1.0 / floors[0]:.9g}"), settings["p_max"])
-    candidates = grid(laws, floors, judge.step, judge.duration, p0)
-    if PAPER.law in laws and PAPER.p0 <= settings["p_max"]:
-        candidates.append(PAPER)
-    ranked, paper = rank(judge, candidates, processes, progress)
+        def totals(some: Sequence[Candidate]) -> list[float]:
+            new = [each for each in some if each not in scores]
+            scores.update(zip(new, score_all(new), strict=True))
+            return [scores[each].total for each in some]
+
+        linear = [each for each in candidates if exhaustive or LAWS[each.law].linear]
+        tried = search(totals, candidates, linear + known)
+        totals([PAPER])
+    ranked = in_order(scores[each] for each in tried)
     best = ranked[0].candidate
 
     held_out = None
     if holdout:
-        whole, cut = judge_on(samples_of(flight, settings, progress)), used.times[-1]
+        whole = PredictionJudge(*basis.rows_of(flight), ahead, p_max)
+        cut = basis.rows[0][-1]
         held_out = whole.error_after(best, cut), whole.error_after(PAPER, cut)
 
-    warnings = list(found.warnings)
-    if ahead < filtered:
+    warnings = basis.warnings
+    if ahead < basis.horizon:
         warnings.append(
-            f"--horizon {ahead:g} is inside the filter's {filtered:.3g} s, which flatters short "
-            "memories"
+            f"--horizon {ahead:g} is inside the filter's {basis.horizon:.3g} s, which flatters "
+            "short memories"
         )
     if judge.duration < FEW_HORIZONS * ahead:
         warnings.append(
@@ -82,37 +95,26 @@ def tune_on_log(
             "the longest memory tried won, so this log shows no change worth following and cannot "
             "say how fast to adapt; tune on a scenario with the change you expect as well"
         )
-    if found.unusable:
-        warnings.append(f"only the estimator is set, and from no fit, because {found.unusable}")
-        nodes = {node: dict(values) for node, values in given.items() if values}
-        nodes["estimator"] = found.estimator | best.settings
-    else:
-        # The candidate's p0 suits a start from nothing. This works out the one that suits the fit.
-        chosen = {**given["estimator"], "law": best.law, "mu": best.mu, "delta": best.delta}
-        final = identify(used, chosen, found.delay.seconds, progress)
-        nodes = node_parameters(replace(found, estimator=final.estimator), log, selection, given)
 
+    error = "the RMS error in roll acceleration of the estimate of"
+    if basis.settings.method == "whitened":
+        error = "the RMS whitened error, in its own deviations, of the estimate of"
     method = (
-        f"The prediction error is the RMS error in roll acceleration {ahead:g} s ahead, from "
+        f"The prediction error is {error} {ahead:g} s earlier, from "
         f"{used.times[0]:.1f} to {used.times[-1]:.1f} s of the log. Windup is what "
         f"{STRAIGHT_SECONDS:g} s of straight flight would add. The score is their root sum square."
     )
-    names = ("score", "prediction error", "windup")
-    return Tuning(ranked, paper, names, method, judge.step, nodes, warnings, held_out)
+    names, nodes = ("score", "prediction error", "windup"), basis.nodes(best)
+    return Tuning(ranked, scores[PAPER], names, method, judge.step, nodes, warnings, held_out)
 
 
 def _first_part(flight: Flight, share: float) -> Flight:
-    rows = slice(round(share * len(flight)))
-    if rows.stop < 2:
+    count = round(share * len(flight))
+    if count < 2:
         raise InputError("nothing is left to tune on; lower --holdout")
-    if share < 1.0 and len(flight) - rows.stop < FEWEST_SCORED:
+    if share < 1.0 and len(flight) - count < FEWEST_SCORED:
         raise InputError(f"fewer than {FEWEST_SCORED} samples are held out; raise --holdout")
-    columns = {
-        name: column[rows]
-        for name in ("stamps", "roll", "rate", "aileron", "acceleration")
-        if (column := getattr(flight, name)) is not None
-    }
-    return replace(flight, **columns)
+    return only_rows(flight, [(0, count)])
 
 
 def _is_longest(best: Candidate, candidates: Collection[Candidate]) -> bool:
