@@ -17,6 +17,7 @@ from rls_forgetting.identification.recursive import samples_of
 from rls_forgetting.identification.result import identify
 from rls_forgetting.identification.states import states_of
 from rls_forgetting.learning.learner import Learner
+from rls_forgetting.learning.whitened import NOISE_MEMORY
 from rls_forgetting.logs.flight import Flight, Selection
 from rls_forgetting.parameters.sections.estimator import EstimatorSettings
 from rls_forgetting.parameters.tables import ESTIMATOR
@@ -85,9 +86,9 @@ def whitened_basis(flight: Flight, task: Task) -> Basis:
         return chosen
 
     origin = flight.stamps[0]
-    rows = rows_of(found.airborne)
+    rows, warnings = rows_of(found.airborne), list(found.warnings)
     return Basis(
-        settings, rows, rows_of, WHITENED_FLOORS, settings.p0, 0.0, list(found.warnings), nodes
+        settings, rows, rows_of, WHITENED_FLOORS, settings.p0, NOISE_MEMORY, warnings, nodes
     )
 
 

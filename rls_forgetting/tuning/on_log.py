@@ -17,7 +17,7 @@ from rls_forgetting.tuning.candidates import PAPER, Candidate, grid
 from rls_forgetting.tuning.log_samples import FILTER_PERIODS, Task, plain_basis, whitened_basis
 from rls_forgetting.tuning.prediction import FEWEST_SCORED, STRAIGHT_SECONDS, PredictionJudge
 from rls_forgetting.tuning.ranking import Score, Tuning, in_order, quietly
-from rls_forgetting.tuning.search import search
+from rls_forgetting.tuning.search import TIE, search
 from rls_forgetting.tuning.workers import cores, workers
 
 __all__ = ["FEW_HORIZONS", "FILTER_PERIODS", "tune_on_log"]
@@ -67,8 +67,9 @@ def tune_on_log(
             scores.update(zip(new, score_all(new), strict=True))
             return [scores[each].total for each in some]
 
+        # The linear laws run on whole arrays. Any other is walked only while it clearly leads.
         linear = [each for each in candidates if exhaustive or LAWS[each.law].linear]
-        tried = search(totals, candidates, linear + known)
+        tried = search(totals, candidates, linear + known, reach=1.0 - TIE)
         totals([PAPER])
     ranked = in_order(scores[each] for each in tried)
     best = ranked[0].candidate

@@ -52,6 +52,24 @@ def test_a_log_gives_a_file_that_the_nodes_load(tmp_path, tune, brief_windup):
     assert figure.read_bytes().startswith(b"\x89PNG")
 
 
+def test_the_file_flies_with_follow_unless_least_squares_is_asked_for(tmp_path, tune, brief_windup):
+    log = write_csv(tmp_path / "log.csv", SAMPLES)
+    for options, method, design in (
+        ([], "whitened", "follow"),
+        (["--method=least_squares"], "plain", "cancel"),
+    ):
+        config = load_config(tune(log, "--laws=shin_lee", *options)["files"][0])
+        assert (config.estimator.method, config.controller.design) == (method, design)
+        assert config.controller.effectiveness == pytest.approx(TRUTH["aileron"], rel=0.1)
+
+
+def test_the_search_of_a_log_finds_a_winner_as_good_as_trying_all(tmp_path, tune, brief_windup):
+    log = write_csv(tmp_path / "log.csv", SAMPLES)
+    searched, whole = tune(log), tune(log, "--exhaustive")
+    assert searched["best"]["score"] <= 1.02 * whole["best"]["score"]
+    assert len(searched["ranked"]) < len(whole["ranked"])
+
+
 def test_the_held_out_part_has_no_say(tmp_path, tune, brief_windup):
     spoilt = SAMPLES.but(aileron=SAMPLES.aileron * (1 + (SAMPLES.time > 10.5)))
     plain, other = (
