@@ -78,7 +78,8 @@ class VehicleNode(BaseNode):
         if "bad_attitude" in skipping:
             health.warn(f"{topic} has no usable orientation or roll rate")
         if health.count("clock_steps", vehicle.clock.steps_back):
-            self.get_logger().warning(f"the stamps on {topic} stepped back; those of state run on")
+            effect = "run on" if self.settings.rising_stamps else "follow"
+            self.get_logger().warning(f"the stamps on {topic} stepped back; state's {effect}")
         health.show(clock_offset=vehicle.clock.offset / SECOND)
         for name in self._topics:
             self._report_signal(health, name, f"bad_{name}" in skipping)

@@ -1,6 +1,6 @@
 """Which nodes a config's sections reach. One that reaches none leaves its node on the defaults."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 
 from rls_forgetting.aircraft.axes import AXES, ROLL, Axis
 from rls_forgetting.errors import InputError, nearest
@@ -63,6 +63,17 @@ def missed(entries: Sequence[Entry], table: Table, name: str) -> str:
         sections = dict.fromkeys(entry.node for entry in values)
         if not any(applies(section, each) for section in sections for each in names):
             return f"{path}: none of its sections ({', '.join(sections)}) applies to {name}; {fix}"
+    return ""
+
+
+def missed_by_rcl(entries: Sequence[Entry], table: Table, name: str, taken: Container[str]) -> str:
+    """As `missed`, for files of which rcl has `taken` values. It puts a bare name at the root."""
+    fix = f"name the section `{name}:`, or `/**/{_last(name)}:` for any namespace"
+    if problem := missed(entries, table, name):
+        return f"{problem.rpartition('; ')[0]}; {fix}"
+    for entry in entries:
+        if entry.node == _last(name) and entry.name not in taken:
+            return f"{entry.origin}: the section `{entry.node}:` has not reached {name}; {fix}"
     return ""
 
 

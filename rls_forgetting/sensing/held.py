@@ -46,6 +46,7 @@ class Held:
     def forget_stamps(self) -> None:
         """Take what is waiting as due: the clock that stamped it has been set."""
         self._waiting = deque(((value, None) for value, _ in self._waiting), self._waiting.maxlen)
+        self._clear_at = 0
 
     def read(self, stamp: int, clock: RisingClock, min_rate: float) -> float:
         """Return the mean since the attitude before, or NaN. `stamp` is that clock's newest."""

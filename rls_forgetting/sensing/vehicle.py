@@ -74,11 +74,7 @@ class Vehicle:
         if not (usable(*q, rates[0] if rates else 0.0) and math.hypot(*q) > 1e-6):
             self.skipped["bad_attitude"] += 1
             return None
-        offset = self.clock.offset
-        stamp = self.clock.place(stamp, now)
-        if self.clock.offset != offset:
-            for held in self.held.values():
-                held.forget_stamps()
+        stamp = self._placed(stamp, now)
         if rates is None and (rates := self._derived_rates(stamp, q)) is None:
             return None
         if self.held["aileron"].arrived is None:
@@ -94,6 +90,17 @@ class Vehicle:
                 pitch_rate, yaw_rate = -pitch_rate, -yaw_rate
             more.update(pitch=pitch, pitch_rate=pitch_rate, yaw=yaw, yaw_rate=yaw_rate)
         return state.carrying(more) if more else state
+
+    def _placed(self, stamp: int, now: float) -> int:
+        offset = self.clock.offset
+        rising = self.clock.place(stamp, now)
+        if self.clock.offset != offset:
+            for held in self.held.values():
+                held.forget_stamps()
+        if self._settings.rising_stamps:
+            return rising
+        self.clock.offset = 0
+        return stamp
 
     def _read(self, name: str, stamp: int, now: float) -> float:
         min_rate = 0.0 if name == "airspeed" else self._settings.aileron_min_rate

@@ -96,3 +96,11 @@ def test_one_stray_stamp_leaves_no_offset_and_a_real_gap_stays_a_gap(vehicle):
         vehicle.state(k * STEP, LEVEL, 0.0, t / 100) for k, t in zip(raw, arrivals, strict=True)
     ]
     assert [state.stamp // STEP - 1000 for state in states] == arrivals
+
+
+def test_a_looping_bag_can_have_its_stamps_passed_on():
+    vehicle, raw = made_with(rising_stamps=False), [k % 100 * STEP for k in range(95, 105)]
+    for at in raw:
+        vehicle.take("aileron", 0.5, 0.0, at)
+        state = vehicle.state(at, LEVEL, 0.0, 0.0)
+        assert (state.stamp, state.aileron) == (at, 0.5)

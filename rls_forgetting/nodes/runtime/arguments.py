@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import pairwise
+from pathlib import Path
 
 import yaml
 
@@ -35,6 +37,16 @@ def split_arguments(argv: Sequence[str]) -> tuple[list[Entry], list[str]]:
             continue
         rest.append(word)
     return entries, rest
+
+
+def in_named_files(argv: Sequence[str]) -> list[Entry]:
+    """Return the values in the parameter files of a command line that is rcl's to judge."""
+    entries: list[Entry] = []
+    for option, path in pairwise(argv):
+        if option == "--params-file":
+            with suppress(InputError):
+                entries += read_entries(Path(path))
+    return entries
 
 
 def _rule(text: str) -> Entry:

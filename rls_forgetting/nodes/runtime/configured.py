@@ -1,5 +1,6 @@
 """A node whose ROS parameters come from one table, and always show the values in use."""
 
+import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,10 +14,10 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter as RosParameter
 
 from rls_forgetting.errors import InputError
-from rls_forgetting.nodes.runtime.arguments import THIS_NODE
+from rls_forgetting.nodes.runtime.arguments import THIS_NODE, in_named_files
 from rls_forgetting.parameters.config import applies, select
 from rls_forgetting.parameters.file import Entry
-from rls_forgetting.parameters.reach import missed
+from rls_forgetting.parameters.reach import missed, missed_by_rcl
 from rls_forgetting.parameters.spec import Parameter, Settings, Table
 from rls_forgetting.parameters.tables import AXIS_TABLES
 
@@ -48,12 +49,23 @@ class ConfiguredNode(Node):
         super().__init__(options.pop("node_name", self.table.node), **options)
         if (name := self.get_name()) in AXIS_TABLES and name.endswith(self.table.node):
             self.table = AXIS_TABLES[name]
+        words = [
+            *sys.argv * options.get("use_global_arguments", True),
+            *(options.get("cli_args") or ()),
+        ]
+        if not entries and (problem := self._missed_files(words)):
+            self.get_logger().warning(problem)
         try:
             self._declare([*self._from_rcl(), *entries, *map(_entry, overrides)])
         except InputError:
             Node.destroy_node(self)
             raise
         self._configured = True
+
+    def _missed_files(self, words: Sequence[str]) -> str:
+        """rcl does not tell of a section that it passed over, so read its files again."""
+        name, taken = self.get_fully_qualified_name(), self._parameter_overrides
+        return missed_by_rcl(in_named_files(words), self.table, name, taken)
 
     def _from_rcl(self) -> list[Entry]:
         """Take over what rcl parsed, so that rclpy does not hold it to a type of its own guess."""

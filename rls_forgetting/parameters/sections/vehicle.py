@@ -84,6 +84,10 @@ class VehicleSettings(Calibrated):
     airspeed_topic = text("", "The topic with the airspeed; empty is none.", name="airspeed.topic")
     airspeed_type = text("std_msgs/msg/Float64", "Its message type.", name="airspeed.type")
     airspeed_field = text("data", "The number in that message, in m/s.", name="airspeed.field")
+    rising_stamps = flag(
+        True,
+        "Hide a step back of the vehicle's clock from `state`. False is for a bag that loops.",
+    )
     max_gap = number(
         0.25,
         "No rate is derived from poses further apart, in seconds.",

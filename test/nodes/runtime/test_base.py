@@ -89,3 +89,18 @@ def test_use_sim_time_is_taken_at_the_start(domain, kind, simulated):
             node = kind(context=context, **given)
             assert node.get_clock().ros_time_is_active == simulated
             node.destroy_node()
+
+
+@pytest.mark.parametrize(
+    ("section", "limit"), [("/controller", 100.0), ("controller", 100.0), ("/**/controller", 1.0)]
+)
+def test_a_file_that_rcl_passes_over_is_named(domain, tmp_path, capfd, section, limit):
+    file = tmp_path / "plane.yaml"
+    file.write_text(f"{section}:\n  ros__parameters:\n    aileron_limit: 1\n")
+    with ros() as context:
+        words = ["--ros-args", "--params-file", str(file)]
+        node = ControllerNode(context=context, namespace="uav1", cli_args=words)
+        assert node.settings.aileron_limit == limit
+        node.destroy_node()
+    log = capfd.readouterr().err
+    assert (str(file) in log and "`/**/controller:`" in log) == (limit == 100.0)
