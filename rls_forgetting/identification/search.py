@@ -4,6 +4,7 @@ The fits that lose narrowly are kept as rivals, because their distance from the 
 of its uncertainty that no curvature shows.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -31,6 +32,8 @@ WORTH_A_TERM, CLOSE, DECISIVE = 4.0, 9.0, 25.0
 SLEWS = (0.07, 0.15, 0.3)
 SLOWEST_SERVO, FASTEST_MODE = 0.22, 0.045
 """Seconds. A fit with servo and damping swapped is a real alternative only within these."""
+COUPLED, ALIKE = 0.97, 0.3
+"""The cost with cross terms against that without, and two lags' difference over their sum."""
 WORTH_A_CROSS_TERM = 0.002
 """The least share of the held-out cost that further terms must save."""
 
@@ -72,6 +75,8 @@ class Choice:
     swap: Trial | None
     """A fit about as good, in which servo and damping have changed places."""
     by_structure: dict[Structure, Trial]
+    halved: bool = False
+    """Whether servo and damping were too close to tell apart, and were given half the lag each."""
 
 
 def rough_fit(record: Record, structure: Structure, known: Known) -> Trial:
@@ -135,6 +140,23 @@ def is_plausible(trial: Trial) -> bool:
     step = trial.equation.record.step
     slow_enough = 1 + trial.theta[0] * step >= np.exp(-step / FASTEST_MODE)
     return not is_swapped(trial) or bool(trial.lags.servo <= SLOWEST_SERVO and slow_enough)
+
+
+def _time_constant(trial: Trial) -> float:
+    step = trial.equation.record.step
+    return -step / math.log(min(max(1 + trial.theta[0] * step, 1e-9), 1 - 1e-9))
+
+
+def _too_alike(best: Trial, by_structure: dict[Structure, Trial]) -> bool:
+    """Whether the difference between roll's two lags may all be an error of the model.
+
+    The data gives their sum and product, so near equality their difference is the square root of
+    something small. Where yaw is coupled in, a few per cent on the product part them by half.
+    """
+    costs = [trial.cost for trial in by_structure.values()]
+    servo, mode = best.lags.servo, _time_constant(best)
+    coupled = best.equation.record.axis.name == "roll" and min(costs) < COUPLED * costs[0]
+    return coupled and abs(servo - mode) < ALIKE * (servo + mode)
 
 
 def _with_rate_limit(best: Trial, free: set[str], lowest: Lags) -> Trial:
@@ -203,6 +225,10 @@ def _with_servo(
     ]
     close = other and other.cost < least + CLOSE * unit and is_plausible(other)
     swap = other if close else None
+    if _too_alike(best, by_structure):
+        half = (best.lags.servo + _time_constant(best)) / 2
+        swap = max(leaders.values(), key=lambda trial: abs(trial.lags.servo - half))
+        return Choice(moved(best, half, 0.0), fixed, rivals, swap, by_structure, halved=True)
     alone = not any(
         is_swapped(trial) == is_swapped(best) and abs(trial.lags.servo - best.lags.servo) > 0.01
         for trial, _ in rivals
