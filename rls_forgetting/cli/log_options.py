@@ -5,6 +5,8 @@ from dataclasses import fields
 
 from rls_forgetting.logs.selection import NONE, SIGNALS, Selection
 
+LOG_HELP = "a rosbag, a .ulg, .bin, .log, .tlog, .mat or CSV file, or a folder of CSV files"
+
 
 def add_log_options(parser: argparse.ArgumentParser) -> None:
     """Add the options of a `Selection`. The command adds the LOG argument itself."""
@@ -51,7 +53,7 @@ def add_log_options(parser: argparse.ArgumentParser) -> None:
         "--boot",
         type=int,
         metavar="N",
-        help="where the log's clock restarts, read its Nth run (default: the longest)",
+        help="where the log's clock restarts, read its Nth run (default: that with most flight)",
     )
 
 

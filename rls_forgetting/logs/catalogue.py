@@ -114,8 +114,9 @@ class ChannelLog(Log):
         return recognise(self)
 
     def choose(self, selection: Selection) -> dict[str, str]:
-        picks = self.decide(selection, [find_axis(selection.axis)]).picks
-        return {role.removeprefix("roll_"): pick.label for role, pick in picks.items()}
+        axis = find_axis(selection.axis)
+        picks, own = self.decide(selection, [axis]).picks, (axis.name, axis.surface, axis.rate)
+        return {role.removeprefix("roll_"): picks[role].label for role in own if role in picks}
 
     def read(self, selection: Selection) -> Channels:
         return self.read_axes(selection, [find_axis(selection.axis)])

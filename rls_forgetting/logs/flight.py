@@ -8,10 +8,11 @@ from rls_forgetting.aircraft.axes import AXES, find_axis
 from rls_forgetting.errors import InputError
 from rls_forgetting.logs.assembly.axis import assemble
 from rls_forgetting.logs.assembly.rows import Flight
+from rls_forgetting.logs.catalogue import ChannelLog
 from rls_forgetting.logs.formats import about, open_log
 from rls_forgetting.logs.selection import Selection
 
-__all__ = ["Flight", "Selection", "load_flight", "load_flights"]
+__all__ = ["Flight", "Selection", "flights_of", "load_flight", "load_flights"]
 
 
 def load_flight(
@@ -36,18 +37,30 @@ def load_flights(
 
     If it has the signals of none, the first one's error is raised.
     """
-    wanted = [find_axis(name) for name in axes]
-    flights: dict[str, Flight | InputError] = {}
     with open_log(path, progress) as log:
-        _check(selection)
-        channels = log.read_axes(selection, wanted)
+        flights = flights_of(log, selection, axes)
+    return {
+        name: about(path, flight) if isinstance(flight, InputError) else flight
+        for name, flight in flights.items()
+    }
+
+
+def flights_of(
+    log: ChannelLog, selection: Selection, axes: Iterable[str] = tuple(AXES)
+) -> dict[str, Flight | InputError]:
+    """As `load_flights`, of a log that is open."""
+    _check(selection)
+    wanted = [find_axis(name) for name in axes]
+    channels = log.read_axes(selection, wanted)
     warnings, skipped = log.warnings, log.skipped
+    flights: dict[str, Flight | InputError] = {}
     for axis in wanted:
         log.warnings, log.skipped = list(warnings), skipped.copy()
         try:
             flights[axis.name] = assemble(log, channels, axis, selection)
         except InputError as error:
-            flights[axis.name] = about(path, error)
+            flights[axis.name] = error.with_traceback(None)
+    log.warnings, log.skipped = warnings, skipped
     return flights
 
 

@@ -56,7 +56,7 @@ class Selection:
     sample_rate: float | None = None
     """Rows a second of a table, in place of its time column."""
     boot: int | None = None
-    """Which run of the clock to read, from 1, where it restarts. None is the longest."""
+    """Which run of the clock to read, from 1, where it restarts. None: that with most flight."""
 
     def replay_parameters(self) -> dict[str, str | float]:
         """The parameters that make `replay_node` read a log this way."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 from sensor_msgs.msg import JointState
 
@@ -33,8 +34,8 @@ class ReplayNode(SourceNode):
     _rest: Iterator[State]
     _next: State | None
 
-    def __init__(self, entries: Sequence[Entry]) -> None:
-        super().__init__(entries)
+    def __init__(self, entries: Sequence[Entry] = (), **options: Any) -> None:
+        super().__init__(entries, **options)
         if not self.settings.log:
             raise InputError("log: is empty; give the flight log to play")
         self._answered = False

@@ -1,5 +1,6 @@
 import json
 
+import numpy as np
 import pytest
 from generated_logs import (
     csv_text,
@@ -10,6 +11,7 @@ from generated_logs import (
     write_dataflash,
     write_ulog,
 )
+from three_axes import flown, write_table
 
 from rls_forgetting.cli.main import main
 
@@ -58,3 +60,25 @@ def test_an_empty_bag_is_called_empty(tmp_path, capsys):
     assert report(capsys, bag)["duration"] is None
     assert main(["inspect", str(bag)]) == 0
     assert capsys.readouterr().out.startswith(f"{bag}: rosbag2 (MCAP), empty\n")
+
+
+def test_every_axis_is_shown_with_its_units_and_the_flags(tmp_path, capsys):
+    truth = flown()
+    columns = truth | {"pitch": np.degrees(truth["pitch"]), "armed": truth["time"] >= 5}
+    del columns["rudder"]
+    path = write_table(tmp_path / "log.csv", columns)
+    found = report(capsys, path)
+    assert found["chosen"] == {k: k for k in ("time", "roll", "aileron")} | {"rate": "roll_rate"}
+    assert found["axes"]["pitch"]["sources"]["pitch"] == "pitch, from degrees"
+    assert "--rudder" in found["axes"]["yaw"]["problem"]
+    assert found["not_flying"] == {"disarmed": 0.25}
+    assert main(["inspect", str(path)]) == 0
+    text = capsys.readouterr().out
+    assert "identify --axis pitch would use" in text
+    assert "disarmed 25% of the time" in text
+
+
+def test_what_only_the_samples_show_is_a_problem_too(tmp_path, capsys):
+    path = tmp_path / "log.csv"
+    path.write_text(csv_text(SAMPLES.but(time=SAMPLES.time * 1000)))
+    assert "--time time:ms" in report(capsys, path)["problem"]

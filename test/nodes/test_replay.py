@@ -5,6 +5,7 @@ import pytest
 from bags import positions
 from probe import STEP, stamp
 from processes import executable
+from three_axes import flown, write_table
 
 CUB = Path(__file__).resolve().parents[3] / "shared" / "flights" / "cub.mcap"
 
@@ -87,6 +88,23 @@ def test_it_plays_without_an_estimator_at_a_rate_set_in_flight(processes, probe,
     assert probe.set("replay", rate=4).successful
     probe.wait(lambda: len({stamp(m) for m in states}) == 200)
     assert all(m.position[0] == pytest.approx(0.3 * np.sin(stamp(m) / 1e9)) for m in states)
+
+
+def test_airspeed_and_the_other_axes_are_played(processes, probe, tmp_path):
+    truth = flown(2.0)
+    columns = {{"airspeed": "v"}.get(name, name): values for name, values in truth.items()}
+    log, states = write_table(tmp_path / "log.csv", columns), probe.listen("state")
+    options = {"loop": True, "wait_for_estimator": 0, "signals__airspeed": "v:km/h"}
+    processes.node("replay", log=log, rate=4, **options)
+    probe.wait(lambda: any(stamp(m) > 10**9 for m in states))
+    state = next(m for m in states if stamp(m) > 10**9)
+    row = round(stamp(state) / 2e7)
+    played = dict(zip(state.name, state.position, strict=True))
+    expected = {name: truth[name][row] for name in ("roll", "pitch", "yaw", "alpha")}
+    expected |= {name: truth[name][row - 1] for name in ("aileron", "elevator", "rudder")}
+    assert played == pytest.approx(expected | {"airspeed": truth["airspeed"][row] / 3.6})
+    for axis in ("roll", "pitch", "yaw"):
+        assert state.velocity[state.name.index(axis)] == truth[f"{axis}_rate"][row]
 
 
 @pytest.mark.parametrize(

@@ -147,7 +147,7 @@ def _by_size(axis: Axis, angle: Series, rate: Series | None, surface: Series | N
         unit = "decideg" if size <= 1801 and fast <= 4000 else "cdeg"
     is_fast = fast > (FASTEST_USUAL if is_large else FASTEST_ROLL)
     if unit == "deg" and size <= 361 and (is_fast or (deflects and size > 2 * attitude.TURN)):
-        too = f"; so is the {axis.surface}, as with --degrees" if deflects else ""
+        too = ", as with --degrees" if deflects else ""
         return Units(DEGREE, DEGREE, f"{seen}, so they are taken to be in degrees{too}")
     fix = _stating(axis.name, angle, unit)
     fix += f" {_stating(axis.rate, rate, f'{unit}/s')}" if rate else ""

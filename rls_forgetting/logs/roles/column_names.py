@@ -112,7 +112,8 @@ class ColumnName:
 def columns_for(role: str, names: list[ColumnName]) -> list[int]:
     """The columns that could fill a role. The role's own name beats its aliases."""
     role = role.removeprefix("roll_")
-    for stems in ({role.replace("_", "")}, ALIASES[role], _LAST_RESORTS.get(role, ())):
+    own = {"time", "timeboot"} if role == "time" else {role.replace("_", "")}
+    for stems in (own, ALIASES[role], _LAST_RESORTS.get(role, ())):
         if found := [index for index, name in enumerate(names) if name.stem in stems]:
             return [k for k in found if names[k].unit not in ("pwm", *SHARE_UNITS)] or found
     return [index for index, name in enumerate(names) if role == "time" and role in name.stem]

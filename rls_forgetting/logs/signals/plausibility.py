@@ -51,8 +51,9 @@ def clipping(rate: Floats) -> str:
 def mismatch(ratio: float, correlation: float, axis: str = "roll") -> str:
     """Say so if, by their `turn_ratio`, a rate is its angle's in another unit or sign."""
     # In a bank, pitch and heading change at other rates than the body's.
-    slack = 1.3 if axis == "roll" and correlation > 0.95 else 3.0
-    if abs(correlation) <= FOLLOWS or 1 / slack < ratio < slack:
+    slack = 1.3 if axis == "roll" else 3.0
+    # Noise on the rate makes the ratio too small, by up to the correlation's square.
+    if abs(correlation) <= FOLLOWS or correlation**2 / slack < ratio < slack:
         return ""
     return (
         f"the {axis} changes {ratio:.3g} times as fast as the rate says; check the units and signs "

@@ -35,7 +35,7 @@ class ReplaySettings(Calibrated, Source):
     signals_alpha = _source("alpha")
     signals_beta = _source("beta")
     sample_rate = number(0.0, "Rows a second of a table without times; 0 if it has them.", low=0.0)
-    boot = whole(0, "Where the clock restarts, which run to play, from 1; 0 is the longest.", low=0)
+    boot = whole(0, "Where the clock restarts, which run to play, from 1; 0 chooses.", low=0)
     degrees = flag(False, "The log's angles are in degrees.")
     start = number(0.0, "Seconds into the log at which to begin.", low=0.0)
     end = number(0.0, "Seconds into the log at which to stop; 0 is its end.", low=0.0)
