@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 from rls_forgetting.autopilot.crew import NODES, check_crew
 from rls_forgetting.autopilot.link import FORMS, parse_address
 from rls_forgetting.cli.config_options import add_config_options
-from rls_forgetting.nodes.runtime.discovery import LOCAL, RANGE
+from rls_forgetting.nodes.runtime.discovery import LOCAL, RANGE, keep_local
 from rls_forgetting.nodes.starting.main import require_ros
 from rls_forgetting.parameters.config import load_config, load_given
 from rls_forgetting.parameters.file import read_entries, write_parameters
@@ -40,7 +40,8 @@ def run(args: argparse.Namespace) -> int:
     parse_address(AutopilotSettings.of(config["autopilot"]).connect)
     check_crew(config, args.config)
     require_ros()
-    os.environ.update({} if args.open_graph else LOCAL)
+    if not args.open_graph:
+        keep_local()
     os.environ.setdefault(RANGE, LOCAL[RANGE])
 
     from rls_forgetting.nodes.starting.flight import fly
