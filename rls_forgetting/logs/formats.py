@@ -113,8 +113,7 @@ def _is_dataflash_text(path: Path, head: bytes) -> object:
 
 
 def _is_tlog(path: Path, head: bytes) -> object:
-    """A big-endian count of microseconds before the year 2100, then a MAVLink 1 or 2 packet."""
-    return re.match(rb"(?s)\x00[\x00-\x0e].{6}[\xfd\xfe]", head)
+    return signatures.TLOG_PACKET.match(head)
 
 
 def _register(

@@ -1,5 +1,6 @@
 """The first bytes of each kind of log file."""
 
+import re
 from pathlib import Path
 
 MCAP = b"\x89MCAP"
@@ -8,6 +9,8 @@ ROS1 = b"#ROSBAG V"
 ZSTD = b"\x28\xb5\x2f\xfd"
 ULOG = b"ULog\x01\x12\x35"
 DATAFLASH = b"\xa3\x95\x80"
+TLOG_PACKET = re.compile(rb"(?s)\x00[\x00-\x0e].{6}[\xfd\xfe]")
+"""A big-endian count of microseconds before the year 2100, then a MAVLink 1 or 2 packet."""
 BLACKBOX = b"H Product:Blackbox"
 EXPECTED = "give a rosbag, a .ulg, .bin, .log, .tlog, .mat or CSV file, or a folder of CSV files"
 

@@ -92,6 +92,20 @@ def test_a_gentle_flight_in_degrees_is_doubted_and_not_taken_for_radians(tmp_pat
     assert not load_flight(path, selected("--roll roll:rad")).doubt
 
 
+def test_a_gyro_that_clips_hard_is_not_taken_for_another_unit(tmp_path):
+    columns = table(roll=DEG, rate=DEG)
+    columns["rate"] = np.clip(columns["rate"], -45, 45)
+    flight = load_flight(write_table(tmp_path / "log.csv", columns))
+    assert flight.roll == pytest.approx(TRUTH["roll"])
+    assert "clips" in flight.warnings[-1]
+    assert not flight.doubt
+
+
+def test_a_rate_that_is_not_the_rolls_is_pointed_out(tmp_path):
+    path = write_table(tmp_path / "log.csv", table() | {"rate": TRUTH["pitch_rate"]})
+    assert "rate is not the rate of roll" in load_flight(path).warnings[0]
+
+
 def test_a_simulation_that_drifts_through_a_turn_stays_in_radians(tmp_path):
     columns = table()
     columns["roll"], columns["rate"] = columns["roll"] + TRUTH["time"] / 2, columns["rate"] + 0.5
@@ -161,6 +175,7 @@ def test_servo_outputs(tmp_path, servos, axis, options):
 def test_one_elevon_is_doubted(tmp_path):
     path = outputs(tmp_path, s3=(1, 1, 0), s4=(-1, 1, 0))
     options = "--aileron servo[3] --aileron-offset 1500 --aileron-scale 0.002"
+    assert len(load_flight(path, selected("--aileron servo[3]")).warnings) == 1
     assert "elevons" in load_flight(path, selected(options)).doubt
     assert_flown(path, options=followed(path, options), axes=["roll"])
 

@@ -8,7 +8,12 @@ import numpy as np
 
 from rls_forgetting.aircraft.axes import Axis
 from rls_forgetting.errors import InputError
-from rls_forgetting.logs.assembly.checks import check_output, check_rate, warn_of_breaks
+from rls_forgetting.logs.assembly.checks import (
+    check_output,
+    check_rate,
+    warn_of_breaks,
+    warn_of_pulses,
+)
 from rls_forgetting.logs.assembly.further import further_signals, rate_of, servo_pulses
 from rls_forgetting.logs.assembly.rows import Flight
 from rls_forgetting.logs.assembly.units import in_si_units
@@ -98,6 +103,8 @@ def assemble(log: Log, channels: Channels, axis: Axis, selection: Selection) -> 
     )
     _mark_flags(flight, channels)
     doubts = [unit_doubt, check_output(log, flight, channels, selection)]
+    if not doubts[-1]:
+        warn_of_pulses(log, flight)
     if is_measured:
         doubts.append(check_rate(log, flight, selection))
     for doubt in filter(None, doubts):

@@ -1,5 +1,7 @@
 """Hold a flight's rows against each other. A check returns the doubt that it leaves, if any."""
 
+import shlex
+
 import numpy as np
 
 from rls_forgetting.aircraft.axes import AXES
@@ -7,8 +9,8 @@ from rls_forgetting.errors import InputError
 from rls_forgetting.logs.assembly.outputs import better_source
 from rls_forgetting.logs.assembly.rows import Flight
 from rls_forgetting.logs.selection import Selection
-from rls_forgetting.logs.signals import flags, pace, plausibility
-from rls_forgetting.logs.source import ON_GROUND, SECOND, Channels, Log, Series
+from rls_forgetting.logs.signals import attitude, flags, pace, plausibility
+from rls_forgetting.logs.source import ON_GROUND, SECOND, Channels, Log, Series, option
 from rls_forgetting.logs.stamps import longest_step
 
 UNRELATED = 0.3
@@ -40,12 +42,27 @@ def check_output(log: Log, flight: Flight, channels: Channels, selection: Select
     return better
 
 
+def warn_of_pulses(log: Log, flight: Flight) -> None:
+    """Say how to scale a surface that is still in µs."""
+    surface = AXES[flight.axis].surface
+    if surface == "aileron":
+        log.warnings += plausibility.aileron_warnings(flight.aileron)
+    elif plausibility.are_pulses(flight.aileron):
+        fix = f"{option(surface)} {shlex.quote(f'{flight.sources[surface]}:us')}"
+        log.warn(f"the {surface} looks like a pulse width in µs; to get ±1 add {fix}")
+
+
 def check_rate(log: Log, flight: Flight, selection: Selection) -> str:
     """Whether a measured rate is that of the angle, in the same unit and on the right clock."""
     if clips := plausibility.clipping(flight.rate):
         log.warn(clips)
-    angle, rate = (Series("", flight.stamps, values) for values in (flight.roll, flight.rate))
-    ratio, follows = plausibility.turn_ratio(angle, rate)
+    angle = attitude.unwrapped(flight.roll)
+    # With the nose straight up or down, the angles jump although the aircraft does not.
+    if "pitch" in flight.more and (steep := np.abs(flight.more["pitch"]) > 1.0).any():
+        angle = np.where(steep, np.nan, angle)
+    ratio, follows = plausibility.turn_ratio(
+        Series("", flight.stamps, angle), Series("", flight.stamps, flight.rate)
+    )
     if flight.axis == "roll" and 0 < abs(follows) < UNRELATED and flight.rate.std() > 0.1:
         log.warn(
             f"{flight.sources['rate']} is not the rate of {flight.sources['roll']} (their "
@@ -58,7 +75,7 @@ def check_rate(log: Log, flight: Flight, selection: Selection) -> str:
             f"by the roll and its rate, the table does not have {given:g} rows a second; "
             f"give --sample-rate {hertz:g}"
         )
-    return plausibility.mismatch(ratio, follows, flight.axis)
+    return plausibility.mismatch(ratio, follows, flight.axis, bool(clips))
 
 
 def warn_of_breaks(log: Log, flight: Flight) -> None:

@@ -15,7 +15,8 @@ from rls_forgetting.logs.signals.plausibility import (
     FASTEST_ROLL,
     FASTEST_USUAL,
     FOLLOWS,
-    aileron_warnings,
+    UNLIKE,
+    are_pulses,
     peak,
     turn_ratio,
 )
@@ -106,7 +107,7 @@ def _worked_out(
                     f"the {axis.name} changes {ratio:.3g} times as fast as the rate says, so their "
                     f"units are taken to be {NAMES.get(pair[0])} and {NAMES.get(pair[1])}/s",
                 )
-        if axis.name == "roll":
+        if not 1 / UNLIKE < ratio * expected.angle / expected.rate < UNLIKE:
             return expected  # The mismatch is reported when the rows are checked.
     if any(is_stated) or expected[:2] != (1, 1):
         return _rate_alone(axis, rate, expected)
@@ -178,11 +179,7 @@ def _surface_notes(
 ) -> list[str]:
     """Say what L is per, if the surface's size leaves that open."""
     name, size = axis.surface, peak(scaled.values)
-    if pulses := aileron_warnings(scaled.values):
-        fix = _stating(name, raw, "us")
-        other = f"the {name} looks like a pulse width in µs; to get ±1 add {fix}"
-        return pulses if axis.name == "roll" else [other]
-    if raw.unit:
+    if raw.unit or are_pulses(scaled.values):
         return []
     if selection.degrees and size < DEGREE:
         fix = _stating(name, raw, "norm")

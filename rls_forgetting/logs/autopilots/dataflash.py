@@ -14,12 +14,12 @@ from pymavlink.DFReader import FORMAT_TO_STRUCT
 from rls_forgetting.errors import InputError
 from rls_forgetting.logs.autopilots.log import AutopilotLog
 from rls_forgetting.logs.autopilots.records import SPAN, Index, Offsets, gather
+from rls_forgetting.logs.roles.dialects.ardupilot import CLOCK_FIELDS, INSTANCE_FIELDS
 from rls_forgetting.logs.source import DAMAGED, DEGREE, Floats, Stamps
 from rls_forgetting.progress import progress_bar
 
 RECORD_HEADER = 3
 LONGEST_RECORD = 255
-CLOCK_FIELDS = {"TimeUS": 1_000, "TimeMS": 1_000_000}
 STATED_UNITS = {"d": DEGREE, "h": DEGREE, "k": DEGREE, "r": 1.0, "E": 1.0}
 """By FMTU's letter: degrees, a heading, degrees a second, radians, and radians a second."""
 _FMT = re.compile(rb"\xa3\x95\x80(.)(.)(\w[\w\0]{3})([A-Za-z\0]{16})([ -~\0]{64})", re.DOTALL)
@@ -147,7 +147,7 @@ class DataFlashLog(AutopilotLog):
 
     def _add(self, layout: _Layout, offsets: Offsets) -> None:
         marks = dict(zip(self._units.get(layout.name, ("",))[0], layout.codes, strict=False))
-        instance = marks.get("#", "I" if layout.name in ("IMU", "ARSP") else "")
+        instance = marks.get("#", INSTANCE_FIELDS.get(layout.name, ""))
         if layout.codes.get(instance) not in ("b", "B"):
             self._topics[layout.name] = layout, offsets
             return

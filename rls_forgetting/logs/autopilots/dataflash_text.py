@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from rls_forgetting.logs.autopilots.log import AutopilotLog
+from rls_forgetting.logs.roles.dialects.ardupilot import CLOCK_FIELDS, INSTANCE_FIELDS
 from rls_forgetting.logs.source import BLOCK, DAMAGED, Floats, Stamps
 from rls_forgetting.logs.tables.layout import HEAD_BYTES, encoding_of
 from rls_forgetting.progress import progress_bar
 
-CLOCK_FIELDS = {"TimeUS": 1_000, "TimeMS": 1_000_000}
 TEXT_CODES = "anNZ"
 
 
@@ -26,7 +26,7 @@ class TextLog(AutopilotLog):
         super().__init__(path, progress)
         self._layouts: dict[str, dict[str, str]] = {}
         self._names: dict[str, str] = {}
-        self._instances = {"IMU": "I", "ARSP": "I"}
+        self._instances = dict(INSTANCE_FIELDS)
         lines = self._sorted_lines()
         self._topics: dict[str, tuple[dict[str, Floats], Stamps]] = {}
         self._unparsed = {

@@ -4,7 +4,6 @@ That time is the radio's, so messages are put on the autopilot's own clock. One 
 time of its own gets that of the last message that did.
 """
 
-import re
 from array import array
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
@@ -15,6 +14,7 @@ import numpy as np
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from rls_forgetting.logs.autopilots.log import AutopilotLog
+from rls_forgetting.logs.signatures import TLOG_PACKET
 from rls_forgetting.logs.source import BLOCK, DAMAGED, SECOND, Floats, Stamps
 from rls_forgetting.progress import progress_bar
 
@@ -23,7 +23,7 @@ WRAP = 2**32 * 1_000
 """SERVO_OUTPUT_RAW counts microseconds in 32 bits, which last 71.6 minutes."""
 CLOCK_FIELDS = {"time_boot_ms": 1_000_000, "time_usec": 1_000}
 ATTITUDES = ("ATTITUDE", "ATTITUDE_QUATERNION")
-_PACKET = re.compile(rb"(?s)\x00[\x00-\x0e].{6}[\xfd\xfe]")
+OUTPUTS = "SERVO_OUTPUT_RAW"
 Sender = tuple[int, int]
 
 
@@ -63,12 +63,8 @@ class TelemetryLog(AutopilotLog):
             if field in table and table[field].max() < 1e13:
                 own: Stamps = table[field].astype(np.int64) * unit
                 turns = np.round((near - own) / WRAP)
-                own += (
-                    np.where(np.abs(near - own - turns * WRAP) < 10 * SECOND, turns, 0).astype(
-                        np.int64
-                    )
-                    * WRAP
-                )
+                has_wrapped = np.abs(near - own - turns * WRAP) < 10 * SECOND
+                own += (turns * has_wrapped).astype(np.int64) * WRAP
                 if np.median(np.abs(own - near)) < SECOND:
                     return own
         return near
@@ -92,7 +88,7 @@ class TelemetryLog(AutopilotLog):
         data, found = self._data, dict[bytes, "array[int]"]()
         at, count = 0, 0
         with progress_bar("indexing", len(data), "B", self.progress) as bar:
-            while match := _PACKET.search(data, at):
+            while match := TLOG_PACKET.search(data, at):
                 start = match.end() - 1
                 if start + 8 > len(data) or self._end(start) > len(data):
                     break
@@ -117,7 +113,7 @@ class TelemetryLog(AutopilotLog):
     ) -> dict[str, "array[int]"]:
         def rank(sender: Sender) -> tuple[int, ...]:
             attitudes = sum(len(packets.get((sender, name), ())) for name in ATTITUDES)
-            has_servos = (sender, "SERVO_OUTPUT_RAW") in packets
+            has_servos = (sender, OUTPUTS) in packets
             return attitudes > 0, has_servos, attitudes, sum(s == sender for s, _ in packets)
 
         senders = sorted({sender for sender, _ in packets}, key=rank, reverse=True)
@@ -138,10 +134,13 @@ class TelemetryLog(AutopilotLog):
         """A message's numbers by field, and the offsets of the packets that they came from."""
         if topic not in self._tables:
             values, offsets = array("d"), array("q")
+            # Each port has its own outputs, and only the first that is sent is read.
+            outputs = filter(None, map(self._decoded, self._packets.get(OUTPUTS, ())[:8]))
+            port = min((message.port for message in outputs), default=0)
             for offset in self._packets[topic]:
                 if (message := self._decoded(offset)) is None:
                     self.skipped["packet with a wrong checksum"] += 1
-                elif topic != "SERVO_OUTPUT_RAW" or not message.port or self._is_only_port(message):
+                elif topic != OUTPUTS or message.port == port:
                     values.extend(_numbers(message).values())
                     offsets.append(offset)
             table = np.array(values).reshape(len(offsets), -1).T
@@ -150,11 +149,6 @@ class TelemetryLog(AutopilotLog):
                 np.array(offsets),
             )
         return self._tables[topic]
-
-    def _is_only_port(self, message: Any) -> bool:
-        """Whether the first outputs are not sent, so that these stand in for them."""
-        first = filter(None, map(self._decoded, self._packets["SERVO_OUTPUT_RAW"][:4]))
-        return bool(message.port == min((m.port for m in first), default=message.port))
 
 
 def _numbers(message: Any) -> dict[str, float]:

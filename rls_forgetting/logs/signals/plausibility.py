@@ -10,6 +10,8 @@ FASTEST_ROLL = 35.0
 """rad/s: the 2000°/s range of a common gyro."""
 FASTEST_USUAL = 15.0
 """rad/s, or 860°/s: a rate that is often beyond this is not in radians."""
+UNLIKE = 3.0
+"""An angle and a rate that are further apart than this factor are never in the same unit."""
 FOLLOWS = 0.8
 """The correlation from which an angle counts as following a rate."""
 
@@ -48,10 +50,10 @@ def clipping(rate: Floats) -> str:
     return ""
 
 
-def mismatch(ratio: float, correlation: float, axis: str = "roll") -> str:
+def mismatch(ratio: float, correlation: float, axis: str = "roll", clips: bool = False) -> str:
     """Say so if, by their `turn_ratio`, a rate is its angle's in another unit or sign."""
     # In a bank, pitch and heading change at other rates than the body's.
-    slack = 1.3 if axis == "roll" else 3.0
+    slack = 1.5 if axis == "roll" and not clips else UNLIKE
     # Noise on the rate makes the ratio too small, by up to the correlation's square.
     if abs(correlation) <= FOLLOWS or correlation**2 / slack < ratio < slack:
         return ""

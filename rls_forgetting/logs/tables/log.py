@@ -1,6 +1,5 @@
 """Logs that are tables with a column for each signal. Only the chosen columns are kept."""
 
-import re
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
@@ -8,12 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from rls_forgetting.aircraft.axes import AXES, Axis
+from rls_forgetting.aircraft.axes import Axis
 from rls_forgetting.errors import InputError
 from rls_forgetting.logs.catalogue import ChannelLog, Fetched, Request
 from rls_forgetting.logs.roles.choosing import Choice
 from rls_forgetting.logs.roles.column_names import TIME_UNITS
-from rls_forgetting.logs.roles.dialects.known import among
 from rls_forgetting.logs.roles.picks import (
     ANGLES,
     RATES,
@@ -25,32 +23,26 @@ from rls_forgetting.logs.roles.picks import (
 from rls_forgetting.logs.selection import Selection
 from rls_forgetting.logs.signals.pace import sample_rate_of
 from rls_forgetting.logs.source import (
-    DISARMED,
-    HOVERING,
-    ON_GROUND,
     SECOND,
     Flag,
     Series,
     Signal,
-    ambiguous,
     listing,
     missing,
 )
 from rls_forgetting.logs.stamps import when_measured
 from rls_forgetting.logs.tables import headless, times
+from rls_forgetting.logs.tables.choice import (
+    attitude_among,
+    column_for,
+    flags_among,
+    in_aircraft_axes,
+)
 from rls_forgetting.logs.tables.columns import Column, Columns
 from rls_forgetting.logs.tables.table import Table
 from rls_forgetting.logs.tables.text import TextTable
 
-FLAG_COLUMNS = {
-    "armed": (DISARMED, 0),
-    "disarmed": (DISARMED, 1),
-    "landed": (ON_GROUND, 1),
-    "hovering": (HOVERING, 1),
-}
 WHEN_TAKEN = ("timestamp_sample", "header.stamp")
-_Z_UP = re.compile(r"orientation|rotation|angular.velocity|twist.angular")
-"""ROS's names, which go with its forward-left-up body frame."""
 
 
 class TableLog(ChannelLog):
@@ -118,30 +110,16 @@ class TableLog(ChannelLog):
     def locate(self, role: str, name: str) -> Pick | None:
         whole = quaternions_among(self.names(), also=name).get(name)
         if whole and role in ANGLES and name not in self.names():
-            return self._upright(whole)
+            return in_aircraft_axes(whole)
         return self.pick(self._columns.named(name, role).name)
 
     def find(self, role: str, picks: dict[str, Pick], sure: bool) -> Pick | None:
-        beside = self._columns.by_name[picks["roll"].channels[0]].table if "roll" in picks else None
-        column = self._columns.found(role, sure, beside)
-        if column and column.endings[-1].stem in ("q", "r") and not self._has_its_kin(role, picks):
-            return None  # It may as well be a dynamic pressure or a reference.
-        if column:
-            pick = self.pick(column.name)
-            if self._is_own_run:
-                return replace(pick, unit=1.0)
-            return self._upright(pick) if role in (*ANGLES[1:], *RATES[1:]) else pick
-        if role != "roll" or sure:
-            return None
-        wholes = quaternions_among(self.names())
-        wholes = {
-            k: q for k, q in wholes.items() if not re.search(r"setpoint|q_?d$|(^|\W)e$", k)
-        } or {k: q for k, q in wholes.items() if k == "e"}
-        if len(wholes) > 1:
-            wholes = {k: q for k, q in wholes.items() if re.search(r"imu.data\W", k)} or wholes
-        if len(wholes) > 1:
-            raise ambiguous(role, wholes)
-        return next(map(self._upright, wholes.values()), None)
+        if not (column := column_for(self._columns, role, picks, sure)):
+            return attitude_among(self._columns) if role == "roll" and not sure else None
+        pick = self.pick(column.name)
+        if self._is_own_run:
+            return replace(pick, unit=1.0)
+        return in_aircraft_axes(pick) if role in (*ANGLES[1:], *RATES[1:]) else pick
 
     def lacks(self, role: str) -> InputError:
         if (
@@ -158,12 +136,7 @@ class TableLog(ChannelLog):
         return missing(role, offered(self.names()))
 
     def own_flags(self) -> list[Flag]:
-        flags = []
-        for role, (cause, value) in FLAG_COLUMNS.items():
-            with suppress(InputError):
-                if column := self._columns.found(role, exactly=False):
-                    flags.append(Flag(cause, column.name, among(value)))
-        return flags
+        return flags_among(self._columns)
 
     def decide(self, selection: Selection, axes: Sequence[Axis]) -> Choice:
         if selection.time and selection.sample_rate:
@@ -269,12 +242,3 @@ class TableLog(ChannelLog):
     def _time_unit(self, time: Column, selection: Selection) -> int | None:
         stated = TIME_UNITS.get(time.endings[-1].unit) or time.table.time_unit
         return times.split_unit(selection.time)[1] or stated
-
-    def _upright(self, pick: Pick) -> Pick:
-        return pick.from_z_up() if _Z_UP.search(pick.label) else pick
-
-    def _has_its_kin(self, role: str, picks: dict[str, Pick]) -> bool:
-        """Whether the table has the angle or the surface of this rate's axis, or p, q and r."""
-        axis = next(axis for axis in AXES.values() if axis.rate == role)
-        stems = {column.endings[-1].stem for column in self._columns.all}
-        return axis.name in picks or axis.surface in picks or {"p", "q", "r"} <= stems

@@ -6,6 +6,9 @@ from rls_forgetting.logs.roles.dialects.known import Known, among
 from rls_forgetting.logs.roles.picks import ANGLES, RATES, SURFACES
 from rls_forgetting.logs.source import DEGREE, DISARMED, HOVERING, ON_GROUND, SECOND
 
+CLOCK_FIELDS = {"TimeUS": 1_000, "TimeMS": 1_000_000}
+INSTANCE_FIELDS = {"IMU": "I", "ARSP": "I"}
+"""Which field tells the sensors of a kind apart, where the log does not say."""
 VTOL_MODES = range(17, 24)
 TAILSITTER_FRAME = 10
 FUNCTIONS = {
