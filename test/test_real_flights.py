@@ -5,9 +5,12 @@ from pathlib import Path
 
 import pytest
 
+from rls_forgetting.cli.identify import METHODS
 from rls_forgetting.cli.main import main
 
-FLIGHTS = Path(__file__).resolve().parents[2] / "shared" / "flights"
+PLACES = [folder / "shared" for folder in Path(__file__).resolve().parents[2:]]
+SHARED = next((place for place in PLACES[:2] if place.is_dir()), PLACES[0])
+FLIGHTS = SHARED / "flights"
 pytestmark = pytest.mark.skipif(
     not FLIGHTS.is_dir(), reason="the real flight logs are not in ../shared/flights"
 )
@@ -24,18 +27,82 @@ def run(capsys):
     return run
 
 
-def test_jsbsim_737_against_its_true_model(run):
-    found = run("identify", "jsbsim_737.csv")
+@pytest.mark.parametrize(
+    ("name", "damping", "gain"),
+    [
+        ("autopilot_in_gusts.csv", -8, 40),
+        ("arduplane_doublets.bin", -7.7, 26.2),
+        ("arduplane_doublets.tlog", -7.7, 26.2),
+        ("long_cruise.csv", -3.5, 13),
+        ("ground_time.csv", -6, 40),
+        ("vtol_hover.ulg", -6, 40),
+        ("tailsitter.ulg", -6, 40),
+        ("damage.csv", -6, 16),
+        ("reboot.csv", -6, 40),
+        ("aileron_stamped_late.csv", -6, 40),
+    ],
+)
+def test_simulated_cases_get_their_truth(run, name, damping, gain):
+    found = run("identify", f"../cases/{name}")
+    assert found["usable"]
+    assert (found["fit"]["rate"], found["fit"]["aileron"]) == pytest.approx(
+        (damping, gain), rel=0.12
+    )
+    assert found["changes"] == ([pytest.approx(60, abs=1)] if name == "damage.csv" else [])
+
+
+SKYWALKER = "--roll=/plane/euler.point.x --rate=/plane/bodyrate.point.x"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("../cases/feedback_in_gusts.csv", "feedback"),
+        ("../cases/disarmed.ulg", "disarmed"),
+        ("../cases/slow_log.csv", "too slow for this aircraft"),
+        ("formats/px4_disarmed_quad.ulg", "multicopter"),
+        ("formats/px4_plane_csv", "disarmed"),
+        (f"skywalker.bag {SKYWALKER} --aileron=/plane/actuators.controls[0]", "too slow"),
+    ],
+)
+def test_logs_that_hold_no_answer_are_refused(run, arguments, cause):
+    found = run("identify", *arguments.split())
+    assert not found["usable"]
+    assert cause in found["reason"]
+
+
+def test_arduplane_in_pitch(run):
+    found = run("identify", "../cases/arduplane_doublets.bin", "--axis=pitch")
+    assert found["usable"]
+    # From the simulator's coefficients, with 400 of its 500 µs of travel.
+    truth = 0.5 * 1.225 * found["reference_airspeed"] ** 2 * 0.45 * 0.24 * 0.8
+    assert found["fit"]["elevator"] == pytest.approx(truth, rel=0.15)
+
+
+def test_a_real_arduplanes_pulse_is_reversed(run):
+    # Its parameters: SERVO1_REVERSED, and 1000 to 2000 µs.
+    wiring = run("identify", "formats/arduplane.bin")["wiring"]
+    assert wiring["weights"] == {"1": pytest.approx(-1 / 500, rel=0.05)}
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_jsbsim_737_against_its_true_model(run, method):
+    found = run("identify", "jsbsim_737.csv", "--method", method)
+    assert found["usable"]
     assert found["fit"]["rate"] == pytest.approx(-1.679, rel=0.05)
     assert found["fit"]["aileron"] == pytest.approx(1.174, rel=0.05)
     assert abs(found["fit"]["roll"] + 0.474) < 2 * found["std"]["roll"]
-    assert found["delay"] == pytest.approx(0.06, abs=0.01)
+    assert found["delay"] + found["servo"] == pytest.approx(0.06, abs=0.01)
     assert found["delay_determined"]
 
 
 def test_sport_cub(run):
     aileron = "--aileron=/cub1/joy_serial_status.data[0]"
     options = aileron, "--aileron-offset=1500", "--aileron-scale=0.002"
+    default = run("identify", "cub.mcap", *options)
+    assert default["usable"]
+    assert -3.2 < default["steady_rate"] < -2.0
+    options += ("--method=least_squares",)
     found = run("identify", "cub.mcap", *options)
     assert -3.4 <= found["fit"]["rate"] <= -1.9
     assert -8.2 <= found["fit"]["aileron"] <= -4.9
@@ -50,7 +117,7 @@ def test_sport_cub(run):
 
 
 def test_a430_turn(run):
-    found = run("identify", "a430_turn.csv", "--degrees")
+    found = run("identify", "a430_turn.csv", "--degrees", "--method=least_squares")
     assert -4.6 <= found["fit"]["rate"] <= -2.5
     assert -90 <= found["fit"]["aileron"] <= -71
     assert found["r2"] == pytest.approx(0.4, abs=0.05)

@@ -24,6 +24,7 @@ def as_json(found: Assessment, trace: Trace) -> Report:
     """Everything that is known of one axis. The fit is that of the last part."""
     parts = [_part(found, part) for part in found.parts]
     last = {key: value for key, value in parts[-1].items() if key not in ("start", "end")}
+    wiring = found.wiring
     return {
         "axis": found.axis.name,
         "method": "prediction_error",
@@ -35,6 +36,8 @@ def as_json(found: Assessment, trace: Trace) -> Report:
         "skipped_by_cause": found.skipped,
         "sources": found.flight.sources,
         "vehicle": found.flight.vehicle or None,
+        "wiring": wiring
+        and {"weights": wiring.weights, "offset": wiring.offset, "text": str(wiring)},
         "r2": trace.r2,
         "final": dict.fromkeys(last["fit"]) | trace.final,
         "changes": [round(time, 3) for time in found.changes],
@@ -63,7 +66,7 @@ def _part(found: Assessment, part: Part) -> Report:
         "servo": found.known.servo or 0.0,
         "servo_std": None,
         **dict.fromkeys(("steady_rate", "steady_rate_std", "total_lag", "total_lag_std", "swap")),
-        **dict.fromkeys(("rate_limit", "reference_airspeed", "explained")),
+        **dict.fromkeys(("rate_limit", "reference_airspeed", "flow_angle", "explained")),
         "modes": {},
     }
     if model is None or part.validation is None:
@@ -75,6 +78,8 @@ def _part(found: Assessment, part: Part) -> Report:
         report |= {"servo": model.servo, "servo_std": model.std["servo"]}
     if axis.name == "roll":  # in pitch and yaw the flow angle builds up, and no rate is steady
         report |= {"steady_rate": model.steady_rate, "steady_rate_std": model.std["steady_rate"]}
+    if axis.flow_angle in model.fit:
+        report["flow_angle"] = "rebuilt" if model.rebuilt else "measured"
     if model.swap:
         report["swap"] = dict(zip(("rate", axis.surface, "servo"), model.swap, strict=True))
     if not part.unusable:
@@ -101,6 +106,8 @@ def fit_lines(report: Report) -> list[str]:
         lines += ["", *(f"{name:{width}} {text}" for name, text in facts)]
     elif report["unidentifiable"] != list(report["fit"]):
         lines = [f"unidentifiable: {', '.join(report['unidentifiable'])}"]
+    if report["wiring"]:
+        lines += [*[""] * bool(lines), f"{AXES[axis].surface} = {report['wiring']['text']}"]
     if report["changes"]:
         lines += ["", *(_part_line(axis, part) for part in report["parts"])]
     said = "Usable." if report["usable"] else f"Do not fly on this fit: {report['reason']}."
@@ -116,6 +123,10 @@ def _facts(report: Report) -> list[tuple[str, str]]:
     axis, facts = AXES[report["axis"]], []
     if report["reference_airspeed"]:
         facts.append(("airspeed", f"{report['reference_airspeed']:g} m/s, at which the fit holds"))
+    if report["flow_angle"] == "rebuilt":
+        facts.append(
+            (axis.flow_angle, "rebuilt from the rates, so only the whole response is sure")
+        )
     doubt = "" if report["delay_determined"] else ", not determined"
     facts += [("delay", lag("delay") + doubt), ("servo", lag("servo"))]
     if report["rate_limit"]:

@@ -1,6 +1,7 @@
 """From a flight to a model of one axis, and a verdict on it: see `assess`."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -10,6 +11,7 @@ from rls_forgetting.identification import verdict
 from rls_forgetting.identification.model import Model
 from rls_forgetting.identification.part import Part, fit_part
 from rls_forgetting.identification.partition import MOST_CHANGES, partition
+from rls_forgetting.identification.pulses import Wiring, find_wiring
 from rls_forgetting.identification.screening import screen
 from rls_forgetting.identification.search import Known
 from rls_forgetting.identification.stretches import Windows, find_windows, only_rows
@@ -61,6 +63,11 @@ class Assessment:
             return f"since the change at {time} s, {refusal}; --end {time} gives the fit before it"
         return refusal
 
+    @cached_property
+    def wiring(self) -> Wiring | None:
+        """The servo outputs that carry the surface, where the log has their pulses."""
+        return find_wiring(self.flight)
+
     @property
     def segments(self) -> Times:
         """The start and end of each stretch that was fitted, in any part."""
@@ -107,7 +114,7 @@ def assess(
 
     with progress_bar("fitting", 2 + 3 * MOST_CHANGES, "fits", progress) as bar:
 
-        def fitted(among: Mask) -> Part:
+        def fitted(windows: Windows, among: Mask) -> Part:
             bar.update()
             return fit_part(windows, among, known)
 

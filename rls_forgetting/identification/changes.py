@@ -1,8 +1,8 @@
 """Finds the moment at which an aircraft stopped answering as it had.
 
 With the lags and the whitening filter of one fit, each window adds a few sums. Running totals then
-give the best factor on the effectiveness, or on the damping, before and after every window, in time
-linear in the log and a block at a time.
+give the best factor on L, or on the damping, inside and outside any span of windows,
+in time linear in the log and a block at a time.
 """
 
 import math
@@ -33,14 +33,16 @@ def likeliest_change(windows: Windows, among: Mask, trial: Trial) -> int | None:
         return None
     found = []
     for energy, cross in evidence:
-        gain, at = _best_split(energy, cross)
-        (first, first_error), (second, second_error) = (
-            _mean(energy[side], cross[side]) for side in (slice(at), slice(at, None))
-        )
-        apart = abs(first - second)
-        large = apart > (LARGE - 1) * min(abs(first), abs(second))
-        if large and apart > SURE * math.hypot(first_error, second_error):
-            found.append((gain, int(used[at])))
+        for gain, start, stop in _best_spans(energy, cross):
+            inside = np.zeros(len(used), dtype=bool)
+            inside[start:stop] = True
+            (first, first_error), (second, second_error) = (
+                _mean(energy[side], cross[side]) for side in (inside, ~inside)
+            )
+            apart = abs(first - second)
+            large = apart > (LARGE - 1) * min(abs(first), abs(second))
+            if large and apart > SURE * math.hypot(first_error, second_error):
+                found.append((gain, int(used[start])))
     return max(found)[1] if found else None
 
 
@@ -74,16 +76,27 @@ def _evidence(
     ]
 
 
-def _best_split(energy: Floats, cross: Floats) -> tuple[float, int]:
-    before, since = (
-        np.cumsum([energy, cross], axis=1),
-        np.cumsum([energy[::-1], cross[::-1]], axis=1),
-    )
-    cuts = np.arange(FEWEST, len(energy) - FEWEST + 1)
-    sides = before[:, cuts - 1], since[:, len(energy) - 1 - cuts]
-    gains = sum(side[1] ** 2 / (side[0] + 1e-300) for side in sides)
-    gains = gains - cross.sum() ** 2 / (energy.sum() + 1e-300)
-    return float(np.max(gains)), int(cuts[np.argmax(gains)])
+def _best_spans(energy: Floats, cross: Floats) -> list[tuple[float, int, int]]:
+    """What a coefficient of its own gains, for the best end of the log and its best inner span."""
+    count = len(energy)
+    energies, crosses = (np.append(0.0, np.cumsum(each)) for each in (energy, cross))
+
+    def best(starts: Stamps, stops: Stamps) -> tuple[float, int, int]:
+        inside, within = energies[stops] - energies[starts], crosses[stops] - crosses[starts]
+        surplus = within - inside * crosses[-1] / (energies[-1] + 1e-300)
+        gains = surplus**2 * energies[-1] / np.maximum(inside * (energies[-1] - inside), 1e-300)
+        at = np.argmax(gains)
+        return float(gains[at]), int(starts[at]), int(stops[at])
+
+    cuts = np.arange(FEWEST, count - FEWEST + 1)
+    spans = [best(cuts, np.full_like(cuts, count))]
+    if count > 4 * FEWEST:
+        widths = np.unique(np.geomspace(2 * FEWEST, count - 2 * FEWEST, 24).astype(np.int64))
+        firsts = (np.arange(FEWEST, count - FEWEST - width + 1) for width in widths)
+        stop = max(best(each, each + w) for each, w in zip(firsts, widths, strict=True))[2]
+        starts = np.arange(FEWEST, stop - FEWEST + 1)
+        spans.append(best(starts, np.full_like(starts, stop)))
+    return spans
 
 
 def _mean(energy: Floats, cross: Floats) -> tuple[float, float]:

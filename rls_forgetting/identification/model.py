@@ -36,7 +36,7 @@ class Model:
     """Where they clearly differ: the surface's effect below and above its trim, and the damping
     of small and of large rates."""
     drift: tuple[float, float] | None = None
-    """The range of L, where it went to and fro during the flight."""
+    """The range of the steady rate, where it went to and fro during the flight."""
     modes: dict[str, float | None] = field(default_factory=dict)
     """Time constant in s, natural frequency in rad/s and damping ratio; None if not determined."""
 

@@ -11,7 +11,7 @@ from rls_forgetting.identification.equation import Equation
 from rls_forgetting.identification.feedback import LONGEST_LAG, Feedback, find_feedback
 from rls_forgetting.identification.model import Model
 from rls_forgetting.identification.prediction_error import Trial, attempt, refine
-from rls_forgetting.identification.record import Record, grid_step, record_of
+from rls_forgetting.identification.record import GRID, Record, grid_step, record_of
 from rls_forgetting.identification.search import Known, choose, rough_fit
 from rls_forgetting.identification.shifted import ShiftedRegression
 from rls_forgetting.identification.stretches import Windows, only_rows
@@ -60,7 +60,7 @@ def fit_part(windows: Windows, among: Mask, known: Known) -> Part:
             start, airspeed = unscaled, None
         choice = choose(start, candidates, known)
         # Held between slow samples, a surface seems late by half of one: only that shows the hold.
-        step = windows.surface_step(used) if choice.best.lags.delay < 0 else windows.step
+        step = windows.surface_step(used) if choice.best.lags.delay < -GRID else windows.step
         model = model_of(choice, airspeed, step)
         free = choice.free | known.free(choice.best.equation.structure, servo=False)
         validation = validate(choice.best, free, known.lowest(record), loop_of(choice))
@@ -73,7 +73,10 @@ def fit_part(windows: Windows, among: Mask, known: Known) -> Part:
     # negative dead time is tried only where a positive one is in doubt, and must simulate better.
     if known.delay is None and (part.unusable or (part.model and part.model.delay < 0.007)):
         early, margin = fitted(replace(known, early=True)), 0.8 if part.unusable else 0.95
-        if _missed(early) < min(margin * _missed(part), 0.3) and not early.unusable:
+        held = (
+            early.model and early.model.delay < -GRID and windows.surface_step(used) > windows.step
+        )
+        if _missed(early) < min(margin * _missed(part), 0.3) and (held or not early.unusable):
             return early
     return part
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from rls_forgetting.identification.part import Part
 from rls_forgetting.identification.prediction_error import Trial
 from rls_forgetting.identification.response import answering
 from rls_forgetting.identification.stretches import NO_DAMPING, NO_EFFECT, Windows
-from rls_forgetting.logs.source import Mask
+from rls_forgetting.logs.source import Floats, Mask
 
 MOST_CHANGES = 8
 CHANGED = 1.2
@@ -24,9 +25,14 @@ WANDERS = 2.5
 Fit = Callable[[Mask], Part]
 
 
-def partition(windows: Windows, fit: Fit) -> tuple[Windows, list[Part]]:
+def partition(
+    windows: Windows, fit_in: Callable[[Windows, Mask], Part]
+) -> tuple[Windows, list[Part]]:
     """Return the windows less any that turned out to be no flight, and a fit for each part."""
-    whole = fit(windows.flying)
+    whole = fit_in(windows, windows.flying)
+    if whole.model and not whole.model.reference_airspeed:
+        windows = replace(windows, airspeed=None)
+    fit = partial(fit_in, windows)
     parts = _merged(windows, _cut(windows, whole, fit), fit)
     if len(parts) == 1 or all(part.unusable for part in parts):
         return windows, [whole]
@@ -39,7 +45,7 @@ def partition(windows: Windows, fit: Fit) -> tuple[Windows, list[Part]]:
     if any(causes):
         flown = [part for part, cause in zip(parts, causes, strict=True) if not cause]
         parts = _merged(windows, flown, fit)
-    if not windows.airspeed and _wanders(parts):
+    if not windows.airspeed and windows.flight.axis == "roll" and _wanders(parts):
         whole = fit(np.logical_or.reduce([part.among for part in parts])) if any(causes) else whole
         parts = parts if whole.unusable else [_widened(whole, parts)]
     return windows, parts
@@ -47,11 +53,11 @@ def partition(windows: Windows, fit: Fit) -> tuple[Windows, list[Part]]:
 
 def _cut(windows: Windows, whole: Part, fit: Fit) -> list[Part]:
     """Cut at each likely change. A part whose own fit is unsound is held against a sound one."""
-    guide = _guide(windows, fit) if whole.unusable else whole.trial
+    guide = _guide(windows, fit) if whole.unusable and not whole.hovers else whole.trial
     parts, index, number = [whole], 0, np.arange(len(windows.flying))
     while index < len(parts) and len(parts) <= MOST_CHANGES:
         part = parts[index]
-        trial = (guide or part.trial) if part.unusable else part.trial
+        trial = (guide or part.trial) if part.unusable and not part.hovers else part.trial
         if at := trial and likeliest_change(windows, part.among, trial):
             # The change lies in one of the two windows beside the cut, so neither is used.
             sides = part.among & (number < at - 1), part.among & (number > at)
@@ -64,11 +70,13 @@ def _cut(windows: Windows, whole: Part, fit: Fit) -> list[Part]:
 
 def _guide(windows: Windows, fit: Fit) -> Trial | None:
     """A sound fit of the seconds that answer best. Being picked for that, it is never reported."""
-    among = answering(windows)
-    if not 0 < among.sum() < 0.9 * windows.flying.sum():
-        return None
-    part = fit(among)
-    return None if part.unusable else part.trial
+    answers = answering(windows)
+    rank, count = np.cumsum(answers) - 1, int(answers.sum())
+    choices = [answers] if 0 < count < 0.8 * windows.flying.sum() else []
+    # Hover answers too, as does the aircraft on both sides of a change.
+    pieces = min(count // 12, 4)
+    choices += [answers & (rank * pieces // count == k) for k in range(pieces * (pieces > 1))]
+    return next((p.trial for p in map(fit, choices) if p.hovers or not p.unusable), None)
 
 
 def _merged(windows: Windows, parts: list[Part], fit: Fit) -> list[Part]:
@@ -114,7 +122,7 @@ def _why_idle(windows: Windows, part: Part, parts: list[Part]) -> str:
 
 def _wanders(parts: list[Part]) -> bool:
     """Whether the response goes to and fro, as under an airspeed that is not logged."""
-    rates = np.array([part.model.steady_rate for part in parts if part.model and not part.unusable])
+    rates = _steady_rates(parts)
     if len(parts) < 4 or len(rates) < 3 or rates.min() * rates.max() <= 0:
         return False
     turns = np.diff(np.sign(np.diff(rates))).any()
@@ -122,12 +130,19 @@ def _wanders(parts: list[Part]) -> bool:
 
 
 def _widened(whole: Part, parts: list[Part]) -> Part:
-    """The fit of the whole, with errors that cover its parts."""
+    """The fit of the whole, moved to the mean of its parts and with errors that cover them."""
     model = whole.model
     assert model
-    models = [part.model for part in parts if part.model and not part.unusable]
-    values = {term: [each.fit[term] for each in models] for term in ("rate", model.axis.surface)}
-    values["steady_rate"] = [each.steady_rate for each in models]
-    std = {name: math.hypot(model.std[name], float(np.std(each))) for name, each in values.items()}
-    gains = values[model.axis.surface]
-    return replace(whole, model=replace(model, std=model.std | std, drift=(min(gains), max(gains))))
+    rates = _steady_rates(parts)
+    speed, spread = float(rates.mean() / model.steady_rate), float(rates.std() / rates.mean()) / 2
+    # The steady rate and the damping go with the airspeed, and L with its square.
+    fit = {k: value * speed ** (1 if k.endswith("rate") else 2) for k, value in model.fit.items()}
+    sizes = {"steady_rate": float(rates.mean()), "rate": fit["rate"]}
+    sizes[model.axis.surface] = 2 * fit[model.axis.surface]
+    std = model.std | {k: math.hypot(model.std[k], spread * size) for k, size in sizes.items()}
+    drift, modes = (float(rates.min()), float(rates.max())), dict.fromkeys(model.modes)
+    return replace(whole, model=replace(model, fit=fit, std=std, drift=drift, modes=modes))
+
+
+def _steady_rates(parts: list[Part]) -> Floats:
+    return np.array([part.model.steady_rate for part in parts if part.model and not part.unusable])

@@ -161,9 +161,14 @@ def first_fit(
 
 
 def reweighted(trial: Trial, free: Collection[str], lowest: Lags = LOWEST) -> Trial:
-    """Fit again with `robust_weights`."""
-    again = attempt(trial.equation, robust_weights(trial), trial.lags, trial.noise)
-    return refine(again, free, lowest=lowest)
+    """Fit again with `robust_weights`, until those settle."""
+    for turn in range(4):
+        weights = robust_weights(trial)
+        if turn and np.all(weights >= 0.7 * trial.weights):
+            break
+        again = attempt(trial.equation, weights, trial.lags, trial.noise)
+        trial = refine(again, free, lowest=lowest)
+    return trial
 
 
 def robust_weights(trial: Trial) -> Floats:

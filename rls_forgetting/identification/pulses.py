@@ -6,9 +6,12 @@ from itertools import combinations
 import numpy as np
 
 from rls_forgetting.logs.flight import Flight
-from rls_forgetting.logs.source import Floats
+from rls_forgetting.logs.source import SECOND, Floats
+from rls_forgetting.logs.stamps import usual_step
 
-MOST_ROWS = 50_000
+MOST_ROWS = 10_000
+SMOOTHING = 0.4
+"""Seconds. Pulses are often logged more slowly than the command, and a little later."""
 LEAST_R2 = 0.9
 """Of the command's variance, for the pulses to be taken as that command."""
 
@@ -47,28 +50,31 @@ def find_wiring(flight: Flight) -> Wiring | None:
     """One output if one will do, else two, as for elevons or a V-tail. None if neither does."""
     if not flight.pulses:
         return None
-    command = flight.aileron
-    rows = np.isfinite(command) & ~flight.not_flying.get("disarmed", np.zeros(len(flight), bool))
-    chosen = np.flatnonzero(rows)[:: max(1, int(rows.sum()) // MOST_ROWS)]
-    command = command[chosen]
+    size = max(1, round(SMOOTHING * SECOND / usual_step(flight.stamps)))
+    armed = ~flight.not_flying.get("disarmed", np.zeros(len(flight), dtype=bool))
+    starts = np.flatnonzero(armed[: max(len(flight) - size, 0)])
+    rows = starts[:: len(starts) // MOST_ROWS + 1, None] + np.arange(size)
+    command = flight.aileron[rows].mean(axis=1)
     # A pulse of 0 means no output.
-    pulses = {n: np.where(p[chosen] > 0, p[chosen], np.nan) for n, p in flight.pulses.items()}
-    moving = [n for n, p in sorted(pulses.items()) if len(np.unique(p[np.isfinite(p)])) > 1]
+    pulses = {
+        n: np.where(p[rows] > 0, p[rows], np.nan).mean(axis=1, dtype=np.float64)
+        for n, p in flight.pulses.items()
+    }
+    moving = [n for n, p in sorted(pulses.items()) if len(np.unique(p[np.isfinite(p)].round())) > 1]
 
     def best(count: int) -> Wiring | None:
         fits = (_fit(command, {n: pulses[n] for n in each}) for each in combinations(moving, count))
         # Of two ailerons that do equally well, the first.
         return max(filter(None, fits), key=lambda fit: round(fit.r2, 2), default=None)
 
-    one, two = best(1), best(2)
-    if one and two and 1 - two.r2 < min((1 - one.r2) / 4, 0.99 - one.r2):
-        return two
-    return one or two
+    one = best(1)
+    two = None if one and one.r2 > 0.99 else best(2)
+    return two if two and (not one or 1 - two.r2 < (1 - one.r2) / 4) else one
 
 
 def _fit(command: Floats, pulses: dict[int, Floats]) -> Wiring | None:
     columns = np.column_stack(list(pulses.values()))
-    known = np.isfinite(columns).all(axis=1)
+    known = np.isfinite(columns).all(axis=1) & np.isfinite(command)
     columns, command = columns[known], command[known]
     if len(command) < 30 or not np.ptp(command):
         return None

@@ -14,11 +14,9 @@ from rls_forgetting.identification.assessment import Assessment
 from rls_forgetting.identification.fit import SURE
 from rls_forgetting.identification.model import Model
 from rls_forgetting.identification.onboard import source_parameters
-from rls_forgetting.identification.pulses import Wiring, find_wiring
 from rls_forgetting.identification.rehearsal import Rehearsal, rehearse
 from rls_forgetting.logs.flight import Selection
 from rls_forgetting.parameters.config import load_given
-from rls_forgetting.parameters.tables import VEHICLE
 
 Nodes = dict[str, dict[str, Any]]
 Given = Mapping[str, Mapping[str, Any]]
@@ -29,6 +27,7 @@ MOVES = {"roll": 0.4, "pitch": 0.1, "yaw": 0.1}
 """The step, in rad, or the knock, in rad/s, that the aircraft should be able to take."""
 SLOWEST, FASTEST, DAMPING_RATIO = 1.0, 4.0, 0.85
 """Of the wanted response, in rad/s."""
+MAVROS_IMU = {"attitude.topic": "/mavros/imu/data", "attitude.type": "imu"}
 # What the fit replaces in the settings that the user started from.
 FITTED = {"terms", "theta0", "measurement", "effectiveness", "damping", "delay", "servo", "trim"}
 FITTED |= {"probe", "reference_airspeed", "min_effectiveness", "design", "method", "aileron_delay"}
@@ -41,7 +40,6 @@ class Ready:
     found: Assessment
     nodes: Nodes
     rehearsal: Rehearsal
-    wiring: Wiring | None
 
     @property
     def notes(self) -> list[str]:
@@ -57,9 +55,7 @@ class Ready:
             f"within ±{settings['aileron_limit']:g}",
             f"  in a simulation of the fitted model, follow {result}",
         ]
-        if self.wiring:
-            return [*notes, f"  {axis.surface} = {self.wiring}"]
-        if self.found.flight.pulses:
+        if self.found.flight.pulses and not self.found.wiring:
             notes.append(f"  no servo output follows the {axis.surface}, so `vehicle` is not set")
         return notes
 
@@ -81,7 +77,7 @@ def make_ready(found: Assessment, base: Given | None = None) -> Ready:
     size = _reach(model, controller["aileron_limit"])[1]
     for _ in range(1 if chosen or not found.axis.holds_angle else 4):
         if not (flown := rehearse(model, nodes, size)).failure:
-            return Ready(found, nodes, flown, find_wiring(found.flight))
+            return Ready(found, nodes, flown)
         controller |= _gains(0.7 * math.sqrt(controller["kp"]))
     cure = "leave kp and kd out of the settings" if chosen else "fly larger doublets"
     raise InputError(f"in a simulation of the fitted model {flown.failure}; {cure}")
@@ -132,11 +128,9 @@ def joined(
     """The axes' nodes, with the log for `replay` and the wiring for `vehicle`."""
     sources = source_parameters(ready[0].found.flight, log, selection)
     for each in ready:
-        if each.wiring:
-            wired = each.wiring.vehicle_parameters(each.found.axis.surface)
-            if wired.keys() <= VEHICLE.parameters.keys():
-                imu = {"attitude.topic": "/mavros/imu/data", "attitude.type": "imu"}
-                sources["vehicle"] = imu | wired | sources["vehicle"]
+        if wiring := each.found.wiring:
+            wired = wiring.vehicle_parameters(each.found.axis.surface)
+            sources["vehicle"] = MAVROS_IMU | wired | sources["vehicle"]
     nodes = {node: values for each in ready for node, values in each.nodes.items()}
     nodes |= {node: {**(base or {}).get(node, {}), **values} for node, values in sources.items()}
     return {node: values for node, values in nodes.items() if values}

@@ -34,5 +34,7 @@ def answering(windows: Windows) -> Mask:
     alone, helped = (np.linalg.inv(moments[:, :n, :n])[:, LAGS - 1, LAGS - 1] for n in (LAGS, None))
     block = np.minimum(windows.edges[:-1] // (size * ROWS), blocks - 1)
     scores = np.log(helped / alone)[block] * windows.flying
-    clear: Mask = scores > max(ANSWERS, float(scores.max()) / 3)
-    return clear
+    clear = scores > max(ANSWERS, float(scores.max()) / 3)
+    # A block at either end may hold the take-off or the landing.
+    inner: Mask = np.convolve(~clear, np.ones(9))[4:-4] == 0
+    return inner

@@ -146,7 +146,13 @@ def _is_autopilot(model: Model, feedback: Feedback) -> bool:
         return False
     spring = model.fit.get("roll", model.fit.get("alpha", -model.fit.get("beta", 0.0)))
     instant = model.delay + model.servo < 0.015 and spring < model.damping
-    return model.total_lag < QUICKEST or (instant and feedback.own_share < ONLY_FEEDBACK)
+    # Stamps can hide or add a dead time, so what counts then is the lag that shapes the response.
+    shaping = model.total_lag - model.delay
+    if model.total_lag < QUICKEST:
+        return shaping < 2.5 * QUICKEST or spring < model.damping
+    if shaping < QUICKEST and feedback.own_share < MOSTLY_FEEDBACK:
+        return True
+    return instant and feedback.own_share < ONLY_FEEDBACK
 
 
 def _no_damping(model: Model, cure: str) -> str:
@@ -192,11 +198,12 @@ def cautions(windows: Windows, model: Model | None, changes: list[float]) -> lis
         )
     if model.drift:
         said.append(
-            f"L goes to and fro between {model.drift[0]:.3g} and {model.drift[1]:.3g}, as it does "
-            "with airspeed, and the fit is the mean; give --airspeed if the log has one"
+            f"the steady rate per unit goes to and fro between {model.drift[0]:.3g} and "
+            f"{model.drift[1]:.3g}, as it does with airspeed, and the fit lies between; give "
+            "--airspeed if the log has one"
         )
-    if windows.airspeed and not model.reference_airspeed:
-        said.append("the airspeed is not used, because the fit is better without; check the sensor")
+    if "airspeed" in windows.flight.more and not model.reference_airspeed:
+        said.append("the airspeed is not used, as it does not fit this flight; check the sensor")
     if model.delay < -max(windows.step / 2, 0.01):
         said.append(
             f"the delay is negative: the {surface} is stamped {-model.delay:.3f} s or more after "

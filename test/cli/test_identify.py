@@ -77,6 +77,28 @@ def test_a_least_squares_parameter_file_repeats_the_result_on_the_nodes(tmp_path
     assert (out / "identify.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_the_parameter_file_is_for_follow_and_the_log_name_stays_text(tmp_path, capsys):
+    log = write_csv(tmp_path / "$x^$ #1: yes\ncontroller: 1", SAMPLES)
+    found = report(capsys, log, "--servo=0", "--out", tmp_path)
+    config = load_config(tmp_path / "parameters.yaml")
+    assert config["replay"]["log"] == str(log)
+    assert (config["controller"]["design"], config["estimator"]["method"]) == ("follow", "whitened")
+    assert config["controller"]["delay"] == pytest.approx(0.06, abs=0.002)
+    assert config["estimator"]["theta0"] == pytest.approx(list(TRUTH.values()), rel=0.02)
+    assert "in a simulation of the fitted model" in (tmp_path / "parameters.yaml").read_text()
+    table = np.genfromtxt(tmp_path / "identify.csv", delimiter=",", names=True)
+    assert len(table) == found["samples"]
+    assert table["theta_aileron"][-1] == pytest.approx(found["final"]["aileron"])
+
+
+def test_other_terms_are_fitted_by_least_squares(tmp_path, capsys):
+    log = write_csv(tmp_path / "log.csv", SAMPLES)
+    found = report(capsys, log, "--terms=bias,roll,rate,roll_cubed,aileron")
+    assert (found["method"], found["usable"]) == ("least_squares", True)
+    assert found["fit"] == pytest.approx(TRUTH | {"roll_cubed": 0}, abs=0.3)
+    assert "fitted by least squares" in found["warnings"][0]
+
+
 def test_an_unidentifiable_fit_gets_no_parameter_file(tmp_path, capsys):
     log = write_csv(tmp_path / "log.csv", fly(5.0, gusts=0.5, stick=0.0, feedback=-0.5))
     found = report(capsys, log, "--out", tmp_path / "out")
@@ -116,8 +138,18 @@ def test_bad_input_is_one_line_and_status_2(tmp_path, capsys, command, content):
 
 @pytest.mark.parametrize(
     ("option", "message"),
-    [("--delay=-1", "auto or 0 to 2"), ("--delay=nan", "auto or 0 to 2"), ("--terms=rol", "roll")],
+    [
+        ("--delay=-1", "auto or 0 to 2"),
+        ("--delay=nan", "auto or 0 to 2"),
+        ("--servo=30", "auto or 0 to 1"),
+        ("--terms=rol", "roll"),
+        ("--axis=pitch", "pitch"),
+        ("--method=least_squares --axis=all", "is for roll alone"),
+        ("--method=least_squares --servo=0.1", "has no servo"),
+        ("--method=prediction_error --terms=rate,roll_cubed", "needs --method least_squares"),
+    ],
 )
 def test_bad_options(tmp_path, capsys, option, message):
-    assert main(["identify", str(write_csv(tmp_path / "log.csv", SAMPLES)), option]) == 2
+    log = write_csv(tmp_path / "log.csv", SAMPLES)
+    assert main(["identify", str(log), *option.split()]) == 2
     assert message in capsys.readouterr().err
