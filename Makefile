@@ -23,6 +23,7 @@ endif
 
 demo: setup
 	@"$(BIN)/rls-forgetting" loop --config case1 --out out/demo
+	@"$(BIN)/rls-forgetting" loop --config rough_air --out out/demo/rough_air
 
 setup: $(READY)
 
@@ -47,7 +48,7 @@ lint: setup
 test: lint
 	"$(BIN)/pytest" --numprocesses 4 --dist worksteal
 
-BENCH ?= estimator_speed straight_flight node_speed node_memory
+BENCH ?= rough_air estimator_speed straight_flight node_speed node_memory node_onboard
 bench: $(VENV)/.bench
 	for name in $(BENCH); do "$(BIN)/python" -m benchmarks.$$name || exit; done
 

@@ -2,8 +2,8 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>rls_forgetting</name>
-  <version>0.1.0</version>
-  <description>Onboard adaptive roll control by recursive least squares with forgetting</description>
+  <version>0.2.0</version>
+  <description>Identifies a fixed-wing aircraft, and flies it by onboard adaptive control</description>
   <maintainer email="maintainers@rls-forgetting.invalid">The rls_forgetting project</maintainer>
   <license>Apache-2.0</license>
 
@@ -23,11 +23,12 @@
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
 
-  <!-- For logs, recording and figures. rosbags brings lz4. PX4 logs also need pyulog, which has
-       no rosdep key: pip install pyulog -->
+  <!-- For logs, recording, figures and the autopilot link. rosbags brings lz4. pyulog, for PX4
+       logs, and jsbsim have no rosdep key: see docs/first-run.md. -->
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-pymavlink-pip</exec_depend>
   <exec_depend>python3-rosbags-pip</exec_depend>
+  <exec_depend>python3-serial</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
 
   <test_depend>python3-hypothesis</test_depend>

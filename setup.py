@@ -21,8 +21,8 @@ def files(folder: str, pattern: str) -> list[str]:
 
 setup(
     name=NAME,
-    version="0.1.0",
-    description="Onboard adaptive roll control by recursive least squares with forgetting",
+    version="0.2.0",
+    description="Identifies a fixed-wing aircraft, and flies it by onboard adaptive control",
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),

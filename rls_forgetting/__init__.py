@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from rls_forgetting.estimation.estimator import Estimator
 
 __all__ = ["AdaptiveLoop", "Estimator"]
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 sys.meta_path.append(OldPaths())
 

@@ -16,10 +16,12 @@ ROSDEP = {
     "numpy": "python3-numpy",
     "pymavlink": "python3-pymavlink-pip",
     "scipy": "python3-scipy",
+    "serial": "python3-serial",
     "tqdm": "python3-tqdm",
     "yaml": "python3-yaml",
     **dict.fromkeys(["rosbags", "lz4", "backports", "compression"], "python3-rosbags-pip"),
 }
+WITHOUT_KEY = {"jsbsim", "pyulog"}
 
 
 def imported(folder):
@@ -39,7 +41,7 @@ def outside(modules):
 
 def test_package_xml_declares_what_is_imported():
     manifest = (ROOT / "package.xml").read_text()
-    needed = outside(imported("rls_forgetting") | imported("launch")) - {"pyulog"}  # it has no key
+    needed = outside(imported("rls_forgetting") | imported("launch")) - WITHOUT_KEY
     assert {ROSDEP.get(name, name) for name in needed} <= set(
         re.findall(r"<exec_depend>(.*)<", manifest)
     )

@@ -75,3 +75,34 @@ def test_one_file_may_serve_every_flight_from_the_first(tmp_path):
     assert fly(config).rmse()[0] == pytest.approx(first.rmse()[-1], rel=0.1)
     with pytest.raises(InputError, match="cannot read"):
         fly(load_config("case2", [f"estimator.load_path={tmp_path / 'absent'}"]))
+
+
+@pytest.fixture
+def probed(tmp_path):
+    """A file from a flight that began with no model, and the config of that flight."""
+    path = tmp_path / "probed.json"
+    unknown = {"probe": "true", "effectiveness": 0, "delay": 0}
+    given = [f"{node}.{k}={v}" for node in ("estimator", "controller") for k, v in unknown.items()]
+    run = fly(load_config("rough_air", [*given, "plant.duration=6", f"estimator.save_path={path}"]))
+    return path, given, run
+
+
+def test_a_whitened_estimate_comes_back_with_its_lag(probed):
+    path, given, run = probed
+    fresh = Learner(load_config("rough_air", given).estimator)
+    saved_estimate.load(fresh, path)
+    assert fresh.estimate().theta == pytest.approx(run.theta[-1], rel=1e-12)
+    assert fresh.estimate().lag == pytest.approx(0.07, rel=0.3)
+
+
+def test_an_estimate_for_another_airspeed_is_refused(probed):
+    other = Learner(load_config("rough_air", ["estimator.reference_airspeed=30"]).estimator)
+    with pytest.raises(InputError, match="airspeed of 20 m/s"):
+        saved_estimate.load(other, probed[0])
+
+
+def test_the_checksum_covers_the_lag(probed):
+    path = probed[0]
+    path.write_text(path.read_text().replace('"lag": 0.0', '"lag": 0.1'))
+    with pytest.raises(InputError, match="checksum"):
+        saved_estimate.load(Learner(load_config("rough_air").estimator), path)
