@@ -49,8 +49,8 @@ def test_the_mavros_config_makes_states(processes, probe, name, kind):
 
 def test_commands_go_on_when_the_aileron_falls_silent(processes, probe):
     processes.node("vehicle", "mavros", aileron__timeout=0.2, **PWM)
-    for name in ("estimator", "controller"):
-        processes.node(name, "mavros")
+    processes.node("estimator", "mavros", ground_check=False)  # this aircraft ignores its aileron
+    processes.node("controller", "mavros")
     attitudes = probe.publisher("/mavros/imu/data", Imu)
     servos = probe.publisher("/mavros/rc/out", UInt16MultiArray)
     commands, steps = probe.listen("aileron_command"), itertools.count(1)
