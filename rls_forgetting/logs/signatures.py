@@ -19,7 +19,8 @@ _SHEET = "a spreadsheet or an archive; save the sheet as CSV, or unpack the log"
 _RESAVE = "in MATLAB or Octave, load it and run save('flight.mat', '-v7')"
 _RAW = "raw MAVLink packets, as in an .rlog; give the .tlog that the ground station wrote beside it"
 NOT_READ = {
-    BLACKBOX: "a binary blackbox log of Betaflight or INAV; convert it to CSV with blackbox_decode",
+    BLACKBOX: "a binary blackbox log of Betaflight or INAV; convert it to CSV with "
+    "blackbox_decode, adding --simulate-imu if it has no attitude",
     b"MATLAB 7.3": f"a MATLAB file of version 7.3, which is HDF5; {_RESAVE}",
     b"# Created by Octave": f"Octave's own text format; {_RESAVE}",
     b"\x89HDF": "an HDF5 file; write its signals to a CSV file, for instance with h5py",

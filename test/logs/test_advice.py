@@ -72,6 +72,7 @@ def test_any_clock_with_any_usual_units(tmp_path, header, time, units):
         ({"roll": 100 * DEG, "rate": DEG}, False),
         ({"rate": 1000}, False),
         ({"roll": 10 * DEG, "rate": 10 * DEG, "whole": True}, True),
+        ({"roll": 10 * DEG, "rate": 10 * DEG}, True),
         ({"roll": 100 * DEG, "rate": 100 * DEG, "whole": True}, True),
         ({"roll": DEG, "rate": 16.4 * DEG}, None),
         ({"rate": -1}, True),

@@ -33,8 +33,10 @@ PAIRS = (
 """The unlike units in which loggers write an angle and its rate. No two have the same ratio."""
 GENTLEST, LIVELY = 0.03, 5.0
 """rad/s. A flight's rate passes the first, and seldom the second."""
+FASTEST_DEGREES = 400.0
 FULL_TRAVEL, LARGEST_DEFLECTION = 1.5, 60.0
 """A surface beyond the first is neither in radians nor ±1, and beyond the second not in degrees."""
+_OR_PERCENT = " (if it is in percent, end its name in :percent)"
 
 
 class Units(NamedTuple):
@@ -140,14 +142,17 @@ def _by_size(axis: Axis, angle: Series, rate: Series | None, surface: Series | N
         return Units(1.0, 1.0)
     seen = f"the {axis.name} reaches {max(high, -low):.4g} and its rate {fast:.4g}"
     deflects = _deflects(surface)
-    # Tenths and hundredths are logged as whole numbers.
-    is_whole = np.array_equal(turns[:10_000], np.round(turns[:10_000]))
-    if fast * DEGREE <= FASTEST_USUAL and (size <= 181 or 0 <= low <= high <= 360 or not is_whole):
+    # Degrees stay within a turn, and are seldom fast unless the aircraft rolls right over.
+    is_within = size <= 181 or 0 <= low <= high <= 360
+    goes_round = is_within and high - low > 340 and fast * DEGREE <= FASTEST_USUAL
+    # Only a simulation drifts further, and it does not write whole numbers as loggers do.
+    drifts = fast < FASTEST_DEGREES / 2 and not np.array_equal(turns, np.round(turns))
+    if (is_within and fast <= FASTEST_DEGREES) or goes_round or drifts:
         unit = "deg"
     else:
-        unit = "decideg" if size <= 1801 and fast <= 4000 else "cdeg"
+        unit = "decideg" if size <= 1801 and fast <= 10 * FASTEST_DEGREES else "cdeg"
     is_fast = fast > (FASTEST_USUAL if is_large else FASTEST_ROLL)
-    if unit == "deg" and size <= 361 and (is_fast or (deflects and size > 2 * attitude.TURN)):
+    if unit == "deg" and is_within and (is_fast or (deflects and size > 2 * attitude.TURN)):
         too = ", as with --degrees" if deflects else ""
         return Units(DEGREE, DEGREE, f"{seen}, so they are taken to be in degrees{too}")
     fix = _stating(axis.name, angle, unit)
@@ -185,11 +190,12 @@ def _surface_notes(
         fix = _stating(name, raw, "norm")
         return [f"with --degrees the {name} moves less than 1°; if it is a share of ±1, add {fix}"]
     if units[name] == DEGREE and not selection.degrees:
-        return [f"the {name} is taken to be in degrees, as the angles are, so L is per radian"]
+        return [f"the {name} is taken to be in degrees like the angles{_OR_PERCENT}"]
     if size <= FULL_TRAVEL:
         return []
     unit = "deg" if size < LARGEST_DEFLECTION else "percent" if size <= 100 else ""
     fix = f"; if it is in {unit}, add {_stating(name, raw, unit)}" if unit else ""
+    fix += _OR_PERCENT if unit == "deg" else ""
     return [f"the {name} reaches {size:.3g}, and L is per unit of it as logged{fix}"]
 
 

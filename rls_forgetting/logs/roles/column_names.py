@@ -97,7 +97,7 @@ class ColumnName:
         (ColumnName(stem='rollrate', unit='degs'), 'us')
         """
         text = text.casefold().replace("%", " percent") if text[:1] != "%" else text.casefold()
-        if match := re.fullmatch(r"(.+?)[(\[](.*)[)\]]", text):
+        if match := re.fullmatch(r"(.+?)[(\[]([^(\[]*)[)\]]", text):
             stem, unit = match[1], letters(match[2])
             if not unit.isdigit():
                 return cls(letters(stem), unit)

@@ -1,5 +1,7 @@
 """Warnings for signals that were read without trouble and still look wrong."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from rls_forgetting.logs.signals import align
@@ -71,6 +73,11 @@ def turn_ratio(angle: Series, rate: Series) -> tuple[float, float]:
     size = max(1, min(SECOND // 4 // max(usual_step(stamps), 1), len(stamps) // 20))
     stride = max(BLOCK // size, 1) * size
     sums = [np.empty((2, 0))]
+    # An angle that wraps, in whatever unit, jumps by most of its range.
+    jumps = np.abs(np.diff(angle.values)) > 0.7 * _range(angle.values)
+    if jumps.any():
+        beside = np.append(jumps, False) | np.append(False, jumps)
+        angle = replace(angle, values=np.where(beside, np.nan, angle.values))
     for start in range(0, len(stamps) - 1, stride):
         at, values = stamps[start : start + stride + 1], rate.values[start : start + stride + 1]
         turns, known = align.interpolated(angle, at)
@@ -83,14 +90,15 @@ def turn_ratio(angle: Series, rate: Series) -> tuple[float, float]:
     good = np.isfinite(seen)
     if good.sum() * size < 100:
         return 1.0, 0.0
-    # An angle that wraps, in whatever unit, jumps by most of its range.
-    jumps = good & (np.abs(seen) > 0.7 * np.ptp(angle.values))
-    good &= ~jumps if jumps.mean() < 0.05 else True
     expected, seen = expected[good], seen[good]
     if np.ptp(seen) == 0 or np.ptp(expected) == 0:
         return 1.0, 0.0
     correlation = float(np.corrcoef(expected, seen)[0, 1])
     return correlation * float(seen.std() / expected.std()), correlation
+
+
+def _range(values: Floats) -> float:
+    return float(np.fmax.reduce(values) - np.fmin.reduce(values))
 
 
 def are_pulses(values: Floats) -> bool:

@@ -15,6 +15,7 @@ _TIDY = str.maketrans(
 # A spreadsheet's accounting formats write −1.5 as (1.5) or 1.5-.
 _NEGATIVE = re.compile(r"\(([\d.,]+(?:[eE][+-]?\d+)?)\)|([\d.,]+(?:[eE][+-]?\d+)?)-")
 _NUMBER = re.compile(r"[+-]?(?=[.,]?\d)[\d.,]+(?:[eE][+-]?\d+)?")
+_ARRAY = re.compile(r"[\[(]([\d\s.,eEna+-]*)[\])]")
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+(?:\{other}\d*)?")
     for mark, other in (".,", ",.")
@@ -27,6 +28,17 @@ _CLOCK = re.compile(
 def is_number(cell: str) -> bool:
     """Whether a cell is a number with either decimal mark, or a time of day."""
     return bool(_NUMBER.fullmatch(_tidied(cell)) or _CLOCK.fullmatch(cell.strip()))
+
+
+def items_of(cell: str) -> list[str]:
+    """The items of a cell that holds a whole array, as Python prints one; otherwise the cell.
+
+    >>> items_of("[1.  0.5 0. ]"), items_of("(1500, 1502, 0)"), items_of("(1,5)")
+    (['1.', '0.5', '0.'], ['1500', '1502', '0'], ['(1,5)'])
+    """
+    match = _ARRAY.fullmatch(cell.strip())
+    items = match[1].replace(",", " ").split() if match else []
+    return items if len(items) > 2 and (" " in cell or "[" in cell) else [cell]
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:

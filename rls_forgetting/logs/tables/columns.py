@@ -16,6 +16,8 @@ from rls_forgetting.logs.roles.picks import offered, words_of
 from rls_forgetting.logs.source import ambiguous, unknown
 from rls_forgetting.logs.tables.table import Table
 
+OWN_TIME = "t_"
+"""In a log of several tables, how the name of one table's times may begin, as in t_imu."""
 _WANTED = re.compile(
     r"(?i)setpoint|target|desired|ref(erence)?(\b|_)|cmd|command|(\b|_)(sp|des)(\b|_)"
 )
@@ -106,6 +108,8 @@ class Columns:
         names = [ColumnName.parse(re.split(r"[./](?=\D)", name)[-1]) for name in table.names]
         found = columns_for("time", [ColumnName.parse(name) for name in table.names])
         found = found or [k for k, name in enumerate(names) if name.stem in ("t", "time")]
+        if not found and len(own) < len(self.all):
+            found = [k for k, name in enumerate(table.names) if name.startswith(OWN_TIME)]
         if len(found) > 1 and table.topic and found[0] == 0:
             return own[0]
         return _only("time", [own[k] for k in found]) if found else None

@@ -37,11 +37,14 @@ class FolderLog(TableLog):
             raise InputError(f"the files of several logs ({listing(logs)}); give each a folder")
         shared = os.path.commonprefix(list(tables))  # noqa: RUF071 (they are not paths)
         shared = _LEAD.sub("", re.sub(r"[^\W_]*$", "", shared))
+        is_px4 = any(re.search(r"vehicle_(attitude|angular|odometry)", stem) for stem in tables)
+        are_numbered = sum(stem.endswith("_0") for stem in tables) > len(tables) / 2
         for stem, table in tables.items():
             topic = re.sub(r"_?slash_", "/", stem.removeprefix(shared)).lstrip("/")
-            if table.names[0] == "timestamp" and (numbered := re.fullmatch(r"(.+)_(\d+)", topic)):
-                topic = numbered[1] + (f"[{numbered[2]}]" if int(numbered[2]) else "")
-                table.time_unit = 1_000 if "vehicle_" in " ".join(tables) else None
+            if is_px4 and table.names[0] == "timestamp":
+                table.time_unit = 1_000
+            if are_numbered and table.names[0] == "timestamp":
+                topic = re.sub(r"_(\d+)$", r"[\1]", topic).removesuffix("[0]")
             if any(re.match(r"field\b", name) for name in table.names):
                 table.names = [name.removeprefix("field.") for name in table.names]
                 table.time_unit = 1

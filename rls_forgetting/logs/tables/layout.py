@@ -11,7 +11,7 @@ from pathlib import Path
 
 from rls_forgetting.errors import InputError
 from rls_forgetting.logs.signatures import EXPECTED
-from rls_forgetting.logs.tables.cells import NO_VALUE, decimal_marks, is_number
+from rls_forgetting.logs.tables.cells import NO_VALUE, decimal_marks, is_number, items_of
 
 HEAD_BYTES = 1 << 18
 HEAD_ROWS = 400
@@ -30,7 +30,8 @@ _MARKS = (
 class Layout:
     """How to read a table. `names` include a units row's units; data follows `skip` rows.
 
-    A table with no header has its columns named "column 1" and so on.
+    A table with no header has its columns named "column 1" and so on. A cell that holds an array
+    counts as a column for each item, named as `q[0]` is.
     """
 
     encoding: str
@@ -39,6 +40,7 @@ class Layout:
     skip: int
     marks: set[str]
     has_header: bool = True
+    has_arrays: bool = False
 
 
 def split_rows(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
@@ -84,7 +86,13 @@ def find_layout(path: Path) -> Layout:
             continue
         names, skip = header or ([f"column {k + 1}" for k in range(width)], body[0])
         marks = decimal_marks(cell for row in rows[skip:] for cell in row)
-        return Layout(encoding, delimiter, names, skip, marks, header is not None)
+        sizes = [len(items_of(cell)) for cell in rows[body[0]]] + [1] * len(names)
+        columns = [
+            f"{name}[{k}]" if size > 1 else name
+            for name, size in zip(names, sizes, strict=False)
+            for k in range(size)
+        ]
+        return Layout(encoding, delimiter, columns, skip, marks, bool(header), columns != names)
     if misfit:
         raise InputError(
             "no header that fits the rows; put one name above each column, such as "
@@ -123,7 +131,7 @@ def _trimmed(row: list[str]) -> list[str]:
 
 
 def _is_data(row: list[str]) -> bool:
-    filled = [cell for cell in row if cell.strip().casefold() not in NO_VALUE]
+    filled = [x for cell in row if cell.strip().casefold() not in NO_VALUE for x in items_of(cell)]
     numbers = sum(map(is_number, filled))
     return numbers >= 2 and numbers >= len(filled) / 3
 

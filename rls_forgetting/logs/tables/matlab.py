@@ -10,6 +10,7 @@ from scipy.io import loadmat
 from rls_forgetting.errors import InputError
 from rls_forgetting.logs.roles.column_names import ColumnName, columns_for
 from rls_forgetting.logs.source import Floats
+from rls_forgetting.logs.tables.columns import OWN_TIME
 from rls_forgetting.logs.tables.log import TableLog
 from rls_forgetting.logs.tables.table import Table, Vectors
 
@@ -43,6 +44,7 @@ class MatlabLog(TableLog):
             (len(values), name.rpartition(".")[0])
             for name, values in vectors.items()
             if columns_for("time", [ColumnName.parse(name.rpartition(".")[2])])
+            or name.rpartition(".")[2].startswith(OWN_TIME)
         ]
         for name, values in vectors.items():
             owners = {o for n, o in timed if n == len(values) and f"{name}.".startswith(f"{o}.")}

@@ -53,7 +53,7 @@ class TextTable(Table):
                 if block is None:
                     # A quoted cell may go on beyond these lines, so rows are counted instead.
                     rows = islice(split_rows(chain(lines, text), layout.delimiter), len(lines))
-                    block = untidy.numbers(rows, line)
+                    block = untidy.numbers(map(_spread, rows) if layout.has_arrays else rows, line)
                 line, total = line + len(lines), total + len(block)
                 log.check_size("the table", total)
                 bar.update(file.tell() - bar.n)
@@ -90,6 +90,10 @@ class TextTable(Table):
         except (ValueError, IndexError):
             return None
         return block
+
+
+def _spread(row: list[str]) -> list[str]:
+    return [item for cell in row for item in cells.items_of(cell)]
 
 
 class _UntidyRows:

@@ -54,6 +54,9 @@ SAVED = {
             "signals": struct_array([{"values": v, "label": k} for k, v in UNTIMED.items()]),
         }
     },
+    "a second time": {k: VECTORS[k] for k in ("t", *NAMES[4:])}
+    | {"t_ahrs": TIME[::2]}
+    | {k: VECTORS[k][::2] for k in NAMES[1:4]},
     "a sample rate": UNTIMED | {"Fs": 50},
     "a step": {"flight": UNTIMED | {"dt": 0.02}},
     "a matrix and its names": {"data": MATRIX, "names": np.array(NAMES, dtype=object)},

@@ -108,6 +108,25 @@ def test_quaternions(tmp_path, names, order):
     assert not any(name in str(error.value).partition("candidates")[2] for name in columns)
 
 
+@pytest.mark.parametrize("spell", [lambda q: f'"{q.tolist()}"', lambda q: str(q.round(6))])
+def test_a_quaternion_as_an_array_in_one_cell(tmp_path, spell):
+    column = {"q": [spell(q) for q in w_first(attitude(TRUTH))]}
+    assert_flown(write_table(tmp_path / "log.csv", column | PLAIN))
+
+
+@pytest.mark.parametrize("rate", [1, DEG])
+def test_angles_from_0_to_360(tmp_path, rate):
+    columns = spelled("t,phi,theta,psi,p,q,r,da,de,dr,Va,alpha", scales(1, DEG, rate))
+    columns["phi"], columns["psi"] = columns["phi"] % 360, (columns["psi"] - 40) % 360
+    assert_flown(write_table(tmp_path / "log.csv", columns))
+
+
+def test_a_unit_after_an_index(tmp_path):
+    columns = {"time (us)": TRUTH["time"] * 1e6, "servo[3]": 1500 + 500 * TRUTH["aileron"]}
+    columns |= {"gyroADC[0] (rad/s)": TRUTH["roll_rate"], "heading[0]": TRUTH["roll"]}
+    assert_flown(write_table(tmp_path / "log.csv", columns), axes=["roll"])
+
+
 def test_columns_that_are_only_named_like_a_quaternion(tmp_path):
     with pytest.raises(InputError, match="no roll signal"):
         load_flight(write_table(tmp_path / "a.csv", PLAIN | dict.fromkeys("xyzw", TRUTH["time"])))

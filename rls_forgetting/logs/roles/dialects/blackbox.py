@@ -15,5 +15,6 @@ def add(known: Known) -> None:
     for k, (angle, rate) in enumerate(zip(ANGLES, RATES, strict=True)):
         known.offer(angle, f"{'-' if angle == 'pitch' else ''}attitude[{k}]", unit=DEGREE / 10)
         known.offer(rate, f"{'-' if k else ''}gyroADC[{k}]", unit=DEGREE)
+    known.offer("roll", "heading[0]")  # as Blackbox Explorer exports it
     known.offer("airspeed", "AirSpeed", unit=0.01)
     known.outputs((f"servo[{k}]" for k in range(16)), USUAL_OUTPUTS)

@@ -12,7 +12,8 @@ def add(known: Known) -> None:
     """Add what mavros's names tell."""
     for k, surface in enumerate(SURFACES):
         known.offer(surface, f"target_actuator_control.controls[{k}]")
-    known.outputs(f"rc/out.channels[{k}]" for k in range(16))
+    for topic in ("rc/out", "rcout"):
+        known.outputs(f"{topic}.channels[{k}]" for k in range(16))
     known.offer("airspeed", "vfr_hud.airspeed")
     known.flag(DISARMED, "state.armed", among(0))
     known.flag(ON_GROUND, "extended_state.landed_state", among(1))
