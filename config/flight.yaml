@@ -1,5 +1,5 @@
 # A starting point for real aircraft: a linear roll model from roll, rate and aileron.
-# `rls-forgetting identify LOG --out DIR` writes a file like this for your own.
+# `rls-forgetting identify LOG --method least_squares --out DIR` writes one like it for your own.
 estimator:
   ros__parameters:
     terms: [bias, roll, rate, aileron]

@@ -102,7 +102,9 @@ def axis_parameters(found: Assessment, base: Given | None = None) -> Nodes:
         trim=_short(float(np.clip(-model.fit["bias"] / model.effectiveness, -limit, limit))),
     )
     estimator, controller = nodes[axis.own("estimator")], nodes[axis.own("controller")]
-    if "roll" in model.fit and model.error("roll") < 1 / SURE and abs(model.fit["roll"]) > 0.3:
+    # Beside a sideslip term, which the node may not have, the roll term means nothing alone.
+    spring = 0.0 if "beta" in model.fit else abs(model.fit.get("roll", 0.0))
+    if spring > 0.3 and model.error("roll") < 1 / SURE:
         estimator["terms"] = ["bias", "roll", "rate", axis.surface]
         estimator["theta0"] = [_short(model.fit[term]) for term in estimator["terms"]]
     if found.windows.step > 0.04:

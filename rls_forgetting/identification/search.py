@@ -75,8 +75,8 @@ class Choice:
     swap: Trial | None
     """A fit about as good, in which servo and damping have changed places."""
     by_structure: dict[Structure, Trial]
-    halved: bool = False
-    """Whether servo and damping were too close to tell apart, and were given half the lag each."""
+    blur: float = 0.0
+    """The least relative error of damping, L and servo, given how close the two lags are."""
 
 
 def rough_fit(record: Record, structure: Structure, known: Known) -> Trial:
@@ -147,16 +147,15 @@ def _time_constant(trial: Trial) -> float:
     return -step / math.log(min(max(1 + trial.theta[0] * step, 1e-9), 1 - 1e-9))
 
 
-def _too_alike(best: Trial, by_structure: dict[Structure, Trial]) -> bool:
-    """Whether the difference between roll's two lags may all be an error of the model.
+def _blurred(by_structure: dict[Structure, Trial]) -> float:
+    """The difference between servo and roll mode, over their sum, that may be the model's error.
 
     The data gives their sum and product, so near equality their difference is the square root of
     something small. Where yaw is coupled in, a few per cent on the product part them by half.
     """
-    costs = [trial.cost for trial in by_structure.values()]
-    servo, mode = best.lags.servo, _time_constant(best)
-    coupled = best.equation.record.axis.name == "roll" and min(costs) < COUPLED * costs[0]
-    return coupled and abs(servo - mode) < ALIKE * (servo + mode)
+    simplest, *others = by_structure.values()
+    coupled = any(trial.cost < COUPLED * simplest.cost for trial in others)
+    return ALIKE if coupled and simplest.equation.record.axis.name == "roll" else ALIKE / 6
 
 
 def _with_rate_limit(best: Trial, free: set[str], lowest: Lags) -> Trial:
@@ -225,12 +224,16 @@ def _with_servo(
     ]
     close = other and other.cost < least + CLOSE * unit and is_plausible(other)
     swap = other if close else None
-    if _too_alike(best, by_structure):
-        half = (best.lags.servo + _time_constant(best)) / 2
+    servo, mode = best.lags.servo, _time_constant(best)
+    apart, blurred = abs(servo - mode) / (servo + mode), _blurred(by_structure)
+    if apart < blurred:
+        half = (servo + mode) / 2
         swap = max(leaders.values(), key=lambda trial: abs(trial.lags.servo - half))
-        return Choice(moved(best, half, 0.0), fixed, rivals, swap, by_structure, halved=True)
+        return Choice(moved(best, half, 0.0), fixed, rivals, swap, by_structure, ALIKE / 2)
     alone = not any(
         is_swapped(trial) == is_swapped(best) and abs(trial.lags.servo - best.lags.servo) > 0.01
         for trial, _ in rivals
     )
-    return Choice(best, free if alone and best.lags.servo else fixed, rivals, swap, by_structure)
+    nearest = math.sqrt(apart**2 - blurred**2)
+    blur = (apart - nearest) / (1 + math.copysign(apart, mode - servo) + 1e-9) / 2
+    return Choice(best, free if alone and servo else fixed, rivals, swap, by_structure, blur)

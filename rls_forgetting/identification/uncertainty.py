@@ -8,7 +8,7 @@ import numpy as np
 from rls_forgetting.identification.equation import GROWING, LOPSIDED, TRIM, Equation, Lags
 from rls_forgetting.identification.model import DETERMINED, Model
 from rls_forgetting.identification.prediction_error import Trial, attempt, refine
-from rls_forgetting.identification.search import ALIKE, DECISIVE, Choice, covariance
+from rls_forgetting.identification.search import DECISIVE, Choice, covariance
 from rls_forgetting.identification.validation import Loop
 from rls_forgetting.logs.source import Floats
 
@@ -51,8 +51,8 @@ def model_of(choice: Choice, airspeed: float | None, step: float) -> Model:
     for name, share in (("rate", 0.35), (axis.surface, 0.35), ("steady_rate", 0.2)):
         # What the surface did between two samples is not known. The shares are from simulation.
         std[name] = math.hypot(std[name], share * unseen * values[name])
-    for name in ("rate", axis.surface, "servo") if choice.halved else ():
-        std[name] = max(std[name], ALIKE / 2 * abs(values[name]))
+    for name in ("rate", axis.surface, "servo"):
+        std[name] = max(std[name], choice.blur * abs(values[name]))
     rebuilt = axis.flow_angle in terms[best.equation.rebuilt]
     if rebuilt:
         std["rate"] = math.hypot(std["rate"], SIDE_FORCE.get(axis.name, 0.0) * values["rate"])

@@ -25,6 +25,8 @@ HOVER_DAMPING, HOVER_RATE = -1.0, 6.0
 """No wing has both less damping, in 1/s, and a steady rate above this, in rad/s."""
 MOSTLY_FEEDBACK, ONLY_FEEDBACK = 0.25, 0.05
 """The surface's own share of its variance."""
+STIFF = 4.0
+"""1/s: the roll angle's coefficient over the damping, as in an autopilot's kp/kd."""
 QUICKEST = 0.04
 """Seconds of total lag. What answers faster is the autopilot, and not the aircraft."""
 
@@ -132,7 +134,9 @@ def refuse_model(
         return f"the fit describes the autopilot's answer to the aircraft, not the aircraft; {cure}"
     if axis.name == "roll":
         return _refuse_roll(model, cure)
-    if model.error(surface) > LARGEST_ERROR:
+    # Where servo and damping can be swapped, L is uncertain and the response is not.
+    leeway = 2 if model.error("steady_rate") < LARGEST_ERROR else 1
+    if model.error(surface) > leeway * LARGEST_ERROR:
         return (
             f"the {surface}'s effect is {model.effectiveness:.3g} ± {model.std[surface]:.2g}, "
             f"which is too uncertain; give --servo if you know it, or {cure}"
@@ -145,7 +149,15 @@ def _is_autopilot(model: Model, feedback: Feedback) -> bool:
     if model.damping >= 0:
         return False
     spring = model.fit.get("roll", model.fit.get("alpha", -model.fit.get("beta", 0.0)))
-    instant = model.delay + model.servo < 0.015 and spring < model.damping
+    lag = model.delay + model.servo
+    instant = lag < 0.015 and spring < model.damping
+    # Pitch and yaw have springs of their own, but a wing has next to none in roll.
+    if model.axis.name == "roll" and spring < STIFF * model.damping:
+        # Behind a stabiliser it has, but then the pilot's command clearly comes first.
+        if lag < 1.5 * QUICKEST or feedback.own_share < MOSTLY_FEEDBACK / 2:
+            return feedback.own_share < 2 * MOSTLY_FEEDBACK
+    elif model.axis.name == "roll" and instant and feedback.own_share < MOSTLY_FEEDBACK:
+        return True
     # Stamps can hide or add a dead time, so what counts then is the lag that shapes the response.
     shaping = model.total_lag - model.delay
     if model.total_lag < QUICKEST:

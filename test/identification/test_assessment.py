@@ -88,6 +88,12 @@ def test_feedback_alone_is_refused(pilot, seed):
     assert "doublets" in found.unusable
 
 
+@pytest.mark.parametrize("rows", [-4, -1, 3])
+def test_feedback_alone_is_refused_however_it_is_stamped(rows):
+    flight = fly(Sortie(gust=0.3, pilot="pid", manoeuvre="none", seconds=30.0))
+    assert assess(replace(flight, aileron=np.roll(flight.aileron, rows))).unusable
+
+
 def test_a_signal_that_is_not_the_surface_is_refused():
     found = assess(replace(fly(CALM), aileron=noise(30, (0.1, 2), 0.2, 1)))
     assert "no clear effect" in found.unusable
