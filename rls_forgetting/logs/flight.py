@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Iterable
+from dataclasses import replace
 
 from rls_forgetting.aircraft.axes import AXES, find_axis
 from rls_forgetting.errors import InputError
@@ -56,8 +57,9 @@ def flights_of(
     flights: dict[str, Flight | InputError] = {}
     for axis in wanted:
         log.warnings, log.skipped = list(warnings), skipped.copy()
+        own = channels if axis is wanted[-1] else replace(channels, signals=dict(channels.signals))
         try:
-            flights[axis.name] = assemble(log, channels, axis, selection)
+            flights[axis.name] = assemble(log, own, axis, selection)
         except InputError as error:
             flights[axis.name] = error.with_traceback(None)
     log.warnings, log.skipped = warnings, skipped

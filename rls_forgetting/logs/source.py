@@ -53,9 +53,10 @@ class Signal:
 class Series:
     """One signal in file order, with whatever is wrong with it still there.
 
-    `values` has one number a sample. `unit` is the factor to SI units or to a normalised surface
-    where the log states it, and None where it does not. `order` places the samples among those of
-    other signals, where the file interleaves them. A surface's `timing` is one of
+    `values` has one number a sample, in single precision if the log has no more: that halves the
+    memory of a long flight. `unit` is the factor to SI units or to a normalised surface where the
+    log states it, and None where it does not. `order` places the samples among those of other
+    signals, where the file interleaves them. A surface's `timing` is one of
     - "held": each sample is a command that stands until the next,
     - "sampled": the samples are snapshots of a command that changes faster than it is logged,
     - "applied": each sample is what was applied since the one before, as in the `state` topic.

@@ -80,6 +80,17 @@ def test_the_derived_rate_is_the_body_rate_in_a_climbing_turn():
     assert rate.values == pytest.approx(-np.sin(0.3))
 
 
+def test_working_in_blocks_changes_nothing(tmp_path, monkeypatch):
+    path = write_dataflash(tmp_path / "log.bin", SAMPLES[np.r_[0:400, 450:1000]])
+    whole = load_flight(path, Selection(rate="derive"))
+    for module in (align, attitude):
+        monkeypatch.setattr(module, "BLOCK", 37)
+    flight = load_flight(path, Selection(rate="derive"))
+    assert np.array_equal(flight.stamps, whole.stamps)
+    for name, values in whole.more.items():
+        assert flight.more[name] == pytest.approx(values, abs=1e-7)
+
+
 def test_the_applied_aileron_is_the_mean_over_each_step():
     command = Series("", np.array([0, 15, 30, 45]) * MS, np.array([0.0, 3.0, 6.0, 9.0]))
     at = np.array([-10, 0, 10, 20, 30, 40]) * MS

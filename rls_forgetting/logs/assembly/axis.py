@@ -42,12 +42,16 @@ STEEPEST_FLIGHT = math.radians(50)
 
 
 def assemble(log: Log, channels: Channels, axis: Axis, selection: Selection) -> Flight:
-    """The flight of one axis. Only its own three signals can cost a row or raise InputError."""
+    """The flight of one axis. Only its own three signals can cost a row or raise InputError.
+
+    It empties `channels.signals`, so that a signal's memory is freed when it is converted.
+    """
     if axis.name in channels.lacking:
         raise InputError(channels.lacking[axis.name])
     signals = _signals(log, channels, axis, selection)
+    channels.signals.clear()
     _check_pace(signals, channels.clock, axis)
-    signals, unit_doubt = in_si_units(log, signals, axis, selection)
+    unit_doubt = in_si_units(log, signals, axis, selection)
     rate, is_measured = _rate(log, signals, axis, selection)
     pose, surface = signals.get(axis.name), signals[axis.surface]
 
@@ -80,9 +84,11 @@ def assemble(log: Log, channels: Channels, axis: Axis, selection: Selection) -> 
         angle = attitude.wrapped(angle)
         log.warn("the aircraft rolls right round, so roll is kept within ±π")
 
+    more, names = further_signals(log, signals, axis, stamps, selection)
+    signals.clear()
+    angle, rates, command = (np.asarray(x, np.float64) for x in (angle, rates, command))
     own = {axis.name: angle} if pose else {}
     own |= {axis.rate: rates, axis.surface: command}
-    more, names = further_signals(log, signals, axis, stamps, selection)
     sources = {"time": channels.clock, axis.name: pose.name if pose else "none"}
     sources |= {axis.rate.removeprefix("roll_"): rate.name, axis.surface: surface.name}
     sources |= {role: names[role] for role in ("airspeed", *axis.cross) if role in names}
@@ -174,16 +180,19 @@ def _window(stamps: Stamps, channels: Channels, selection: Selection) -> slice:
     """Select --start to --end, and refuse what is too short or too long."""
     if len(stamps) < 2:
         raise InputError("fewer than two usable samples with different stamps; check --time")
-    times = (stamps - channels.origin) / SECOND
-    start = -math.inf if selection.start is None else selection.start
-    end = math.inf if selection.end is None else selection.end
-    inside = slice(np.searchsorted(times, start), np.searchsorted(times, end, side="right"))
-    if len(times[inside]) < 2:
+    first, last = ((int(stamps[k]) - channels.origin) / SECOND for k in (0, -1))
+    inside = slice(0, len(stamps))
+    if selection.start is not None or selection.end is not None:
+        times = (stamps - channels.origin) / SECOND
+        start = -math.inf if selection.start is None else selection.start
+        end = math.inf if selection.end is None else selection.end
+        inside = slice(int(times.searchsorted(start)), int(times.searchsorted(end, side="right")))
+    if len(stamps[inside]) < 2:
         raise InputError(
-            f"no samples between --start and --end; choose within {times[0]:.6g} to "
-            f"{times[-1]:.6g} s, counted from the log's start"
+            f"no samples between --start and --end; choose within {first:.6g} to "
+            f"{last:.6g} s, counted from the log's start"
         )
-    if (span := np.ptp(times[inside])) > MAX_SPAN / SECOND:
+    if (span := np.ptp(stamps[inside]) / SECOND) > MAX_SPAN / SECOND:
         raise InputError(
             f"the stamps span {span / 86400:,.0f} days and the limit is "
             f"{MAX_SPAN // SECOND // 86400}; check --time, or pick a flight with --start and --end"

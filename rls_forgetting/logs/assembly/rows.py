@@ -27,7 +27,8 @@ class Flight:
     topics: dict[str, tuple[str, str, str]] = field(default_factory=dict)
     more: dict[str, Floats] = field(default_factory=dict)
     """The aircraft's signals by name: those of `State.more`, and roll, roll_rate and aileron. One
-    that the log lacks is absent, and one that is unknown on some rows is NaN there."""
+    that the log lacks is absent, and one that is unknown on some rows is NaN there. Beyond
+    the axis's own three, they keep the precision of the log, which may be single."""
     not_flying: dict[str, Mask] = field(default_factory=dict)
     """The rows that the log's flags mark as "disarmed", "on the ground" or "hovering"."""
     vehicle: str = ""

@@ -48,10 +48,8 @@ class Units(NamedTuple):
     is_doubt: bool = False
 
 
-def in_si_units(
-    log: Log, signals: dict[str, Series], axis: Axis, selection: Selection
-) -> tuple[dict[str, Series], str]:
-    """Apply each tidy signal's unit, and put that into its name. The text is a doubt, if any."""
+def in_si_units(log: Log, signals: dict[str, Series], axis: Axis, selection: Selection) -> str:
+    """Replace each tidy signal by one in SI units, named for that. Return any doubt."""
     given = DEGREE if selection.degrees else 1.0
     usual, units, doubt = Units(given, given), dict[str, float](), ""
     is_state = signals[axis.surface].timing == "applied"
@@ -67,23 +65,21 @@ def in_si_units(
             angles = given if angle and angle.unit == 1 else found.angle
             usual = Units(angles, angles if not rate else given if rate.unit == 1 else found.rate)
     units |= _surface_units(signals, usual, given)
-    converted = {}
+    surface = signals[axis.surface]
+    is_all_stated = all(s.unit for r, s in signals.items() if r in (*ANGLES, *RATES, *SURFACES))
     for role, series in signals.items():
         unit = series.unit or units.get(role, 1.0)
         if not series.unit and role in ("alpha", "beta"):
             is_small = peak(series.values) < math.pi / 2
             unit = usual.angle if usual.angle != 1 or is_small else DEGREE
-        converted[role] = _scaled(series, unit, selection if role == "aileron" else Selection())
-    if selection.degrees and all(
-        s.unit for r, s in signals.items() if r in (*ANGLES, *RATES, *SURFACES)
-    ):
+        signals[role] = _scaled(series, unit, selection if role == "aileron" else Selection())
+    if selection.degrees and is_all_stated:
         log.warn("--degrees is ignored: this log states its units")
-    surface = signals[axis.surface]
     is_calibrated = axis.name == "roll" and abs(selection.aileron_scale) != 1
     if not (is_state or is_calibrated):
-        for note in _surface_notes(axis, surface, converted[axis.surface], units, selection):
+        for note in _surface_notes(axis, surface, signals[axis.surface], units, selection):
             log.warn(note)
-    return converted, doubt
+    return doubt
 
 
 def _worked_out(

@@ -79,10 +79,12 @@ class DataFlashLog(AutopilotLog):
 
     def columns(self, topic: str, fields: Sequence[str]) -> list[Floats]:
         layout, offsets = self._topics[topic]
-        columns = gather(self.path, offsets, layout.record, fields, np.float64)
-        for field, column in zip(fields, columns, strict=True):
-            column *= FORMAT_TO_STRUCT[layout.codes[field]][1] or 1.0
-        return columns
+        columns = gather(self.path, offsets, layout.record, fields, np.float32)
+        factors = (FORMAT_TO_STRUCT[layout.codes[field]][1] for field in fields)
+        return [
+            column.astype(np.float64) * factor if factor else column
+            for column, factor in zip(columns, factors, strict=True)
+        ]
 
     def unit(self, topic: str, field: str) -> float | None:
         layout = self._topics[topic][0]

@@ -51,7 +51,7 @@ class AutopilotLog(ChannelLog):
 
     def column(self, topic: str, field: str) -> Floats:
         """One field of every sample."""
-        return self.columns(topic, [field])[0]
+        return self.columns(topic, [field])[0].astype(np.float64)
 
     def unit(self, topic: str, field: str) -> float | None:
         """The factor to radians or to a normalised surface, if the log states it."""
@@ -125,7 +125,7 @@ class AutopilotLog(ChannelLog):
         for name, role in request.roles.items():
             measured = role not in (*SURFACES, FLAG, PULSE)
             groups.setdefault((name.partition(".")[0], measured), []).append(name)
-        series = {}
+        series: dict[str, Series] = {}
         for (topic, measured), names in groups.items():
             stamps, order = self.stamps(topic, measured), self.order(topic)
             is_required = any(name in request.required for name in names)
@@ -135,6 +135,9 @@ class AutopilotLog(ChannelLog):
             stale = 0 if is_flag else int(np.argmax(stamps >= self.origin))
             self.skipped["stamped before the log's start"] += stale * is_required
             stamps, order = stamps[stale:], None if order is None else order[stale:]
+            stamps = next(
+                (s.stamps for s in series.values() if np.array_equal(s.stamps, stamps)), stamps
+            )
             columns = self.columns(topic, [name.partition(".")[2] for name in names])
             for name, values in zip(names, columns, strict=True):
                 series[name] = Series(name, stamps, values[stale:], None, order, "sampled")

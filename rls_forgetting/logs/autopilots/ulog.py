@@ -13,7 +13,7 @@ from pyulog import ULog
 
 from rls_forgetting.errors import InputError
 from rls_forgetting.logs.autopilots.log import AutopilotLog
-from rls_forgetting.logs.autopilots.records import SPAN, Index, Offsets, gather
+from rls_forgetting.logs.autopilots.records import SPAN, Index, Offsets, at_least, gather
 from rls_forgetting.logs.source import DAMAGED, Floats, Stamps
 from rls_forgetting.logs.stamps import when_measured
 from rls_forgetting.progress import progress_bar
@@ -69,7 +69,7 @@ class Px4Log(AutopilotLog):
         return when_measured(clocks[0], clocks[-1])
 
     def columns(self, topic: str, fields: Sequence[str]) -> list[Floats]:
-        return self._read(topic, fields, np.float64)
+        return self._read(topic, fields, np.float32)
 
     def unit(self, topic: str, field: str) -> float | None:
         return 1.0
@@ -78,7 +78,7 @@ class Px4Log(AutopilotLog):
         data = self._topics[topic]
         if topic not in self._offsets:
             with np.errstate(invalid="ignore"):  # Damaged bytes may spell a signalling NaN.
-                return [np.array(data[field], dtype=kind) for field in fields]
+                return [data[name].astype(at_least(kind, data[name].dtype)) for name in fields]
         kinds = [(name, values.dtype) for name, values in data.items()]
         return gather(self.path, self._offsets[topic], np.dtype(kinds), fields, kind)
 

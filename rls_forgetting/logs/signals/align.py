@@ -16,7 +16,7 @@ def interpolated(series: Series, at: Stamps) -> tuple[Floats, Mask]:
     """The signal at each stamp, linear between its samples."""
     if series.stamps is at or np.array_equal(series.stamps, at):
         return series.values, np.ones(len(at), dtype=bool)
-    result, known = np.empty(len(at)), np.empty(len(at), dtype=bool)
+    result, known = _room(series, at)
     limit = longest_step(series.stamps)
     for rows, stamps, values in _blocks(series, at):
         now = at[rows]
@@ -34,7 +34,7 @@ def applied(series: Series, at: Stamps, held: bool) -> tuple[Floats, Mask]:
     A `held` command stands until the next one; otherwise it is linear between samples. The
     first stamp, and the first after a gap, get the value at that instant.
     """
-    result, known = np.empty(len(at)), np.empty(len(at), dtype=bool)
+    result, known = _room(series, at)
     limit, longest = longest_step(series.stamps), longest_step(at)
     for rows, stamps, values in _blocks(series, at):
         end = at[rows]
@@ -51,13 +51,18 @@ def on_rows(series: Series, at: Stamps, is_surface: bool = False) -> tuple[Float
     return interpolated(series, at)
 
 
+def _room(series: Series, at: Stamps) -> tuple[Floats, Mask]:
+    return np.empty(len(at), np.result_type(series.values, np.float32)), np.empty(len(at), bool)
+
+
 def _blocks(series: Series, at: Stamps) -> Iterator[tuple[slice, Stamps, Floats]]:
     """Some rows at a time, with the samples from before the row ahead of them to after them."""
     for start in range(0, len(at), BLOCK):
         near = at[max(start - 1, 0) : start + BLOCK]
         first, last = np.searchsorted(series.stamps, [near.min(), near.max()])
         samples = slice(max(first - 1, 0), last + 2)
-        yield slice(start, start + BLOCK), series.stamps[samples], series.values[samples]
+        values = series.values[samples].astype(np.float64)
+        yield slice(start, start + BLOCK), series.stamps[samples], values
 
 
 def _mean(

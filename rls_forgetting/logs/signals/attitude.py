@@ -22,7 +22,7 @@ def roll_of(attitude: Floats) -> Floats:
 
 def euler_angles(x: Floats, y: Floats, z: Floats, w: Floats) -> list[Floats]:
     """Roll, pitch and yaw of quaternions of any length. They are NaN where there is none."""
-    angles = [np.empty(len(w)) for _ in range(3)]
+    angles = [np.empty(len(w), np.result_type(w, np.float32)) for _ in range(3)]
     for start in range(0, len(w), BLOCK):
         rows = slice(start, start + BLOCK)
         a, b, c, d = (part[rows].astype(np.float64) for part in (x, y, z, w))
@@ -44,15 +44,17 @@ def derived_rate(attitude: Series, axis: int = 0) -> Series:
     stamps, values = attitude.stamps, attitude.values
     if len(stamps) < 3:
         return Series(attitude.name, stamps[:0], np.empty(0), 1.0)
-    if values.ndim == 1:
-        turned = np.diff(unwrapped(values))
-    else:
-        blocks = (values[start : start + BLOCK + 1] for start in range(0, len(values) - 1, BLOCK))
-        turned = np.concatenate([_turns(block)[axis] for block in blocks])
-    steps = np.diff(stamps)
-    rate = (turned[:-1] + turned[1:]) / ((steps[:-1] + steps[1:]) / SECOND)
-    whole = np.maximum(steps[:-1], steps[1:]) <= longest_step(stamps)
-    return Series(attitude.name, stamps[1:-1][whole], rate[whole], 1.0)
+    values = unwrapped(values) if values.ndim == 1 else values
+    rate = np.empty(len(stamps) - 2, np.result_type(values, np.float32))
+    whole, limit = np.empty(len(rate), dtype=bool), longest_step(stamps)
+    for start in range(0, len(rate), BLOCK):
+        rows, near = slice(start, start + BLOCK), slice(start, start + BLOCK + 2)
+        block, steps = values[near].astype(np.float64), np.diff(stamps[near])
+        turned = np.diff(block) if block.ndim == 1 else _turns(block)[axis]
+        rate[rows] = (turned[:-1] + turned[1:]) / ((steps[:-1] + steps[1:]) / SECOND)
+        whole[rows] = np.maximum(steps[:-1], steps[1:]) <= limit
+    kept = slice(None) if whole.all() else whole
+    return Series(attitude.name, stamps[1:-1][kept], rate[kept], 1.0)
 
 
 def _turns(attitudes: Floats) -> Floats:
@@ -76,7 +78,7 @@ def unwrapped(roll: Floats) -> Floats:
     """Remove the jumps of 2π from an angle that was logged within one turn."""
     if not _could_wrap(roll) or not np.any(np.abs(np.diff(roll)) > np.pi):
         return roll
-    smooth = np.unwrap(roll)
+    smooth = np.unwrap(roll.astype(np.float64))
     centred: Floats = smooth - TURN * np.round(np.median(smooth) / TURN)
     return centred
 
