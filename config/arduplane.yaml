@@ -6,7 +6,7 @@ autopilot:
     system_id: 255  # ArduPlane's MAV_GCS_SYSID
     limits:
       bank_deg: 55.0
-      pitch_deg: 30.0
+      pitch_deg: 35.0  # in rough air the probe alone swings it by 15
       min_height: 30.0  # metres above home
       max_height: 500.0
       duration: 300.0  # seconds

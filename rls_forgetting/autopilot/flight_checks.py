@@ -22,7 +22,8 @@ SLOW_STREAMS = {
 }
 """The rate to ask for, and the seconds after which each is stale."""
 # Seconds of the present rate that count toward an angle's limit: handing back takes about that.
-LOOK_AHEAD = 0.2
+# Pitch has less, since a stable aircraft arrests its own pitching, as after every gust.
+BANK_AHEAD, PITCH_AHEAD = 0.2, 0.1
 # ArduPilot's thresholds, in µs: of a switch, and between the six places of the mode switch.
 SWITCH_LOW, SWITCH_HIGH = 1200, 1800
 MODE_STEPS = (1231, 1361, 1491, 1621, 1750)
@@ -101,11 +102,11 @@ def limit_problems(heard: Telemetry, wiring: Wiring, limits: AutopilotSettings) 
     """Yield each of bank, pitch, airspeed and height that is outside its limits."""
     now = heard.newest["ATTITUDE"]
     pitching = now.pitchspeed * math.cos(now.roll) - now.yawspeed * math.sin(now.roll)
-    for name, angle, rate, limit in (
-        ("bank", now.roll, now.rollspeed, limits.bank),
-        ("pitch", now.pitch, pitching, limits.pitch),
+    for name, angle, rate, ahead, limit in (
+        ("bank", now.roll, now.rollspeed, BANK_AHEAD, limits.bank),
+        ("pitch", now.pitch, pitching, PITCH_AHEAD, limits.pitch),
     ):
-        if math.degrees(max(abs(angle), abs(angle + LOOK_AHEAD * rate))) > limit:
+        if math.degrees(max(abs(angle), abs(angle + ahead * rate))) > limit:
             yield (
                 f"{name} {math.degrees(angle):.0f} deg at {math.degrees(rate):.0f} deg/s "
                 f"passes limits.{name}_deg, {limit:g}"

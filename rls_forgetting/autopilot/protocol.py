@@ -7,6 +7,7 @@ from pymavlink.dialects.v20 import common as mavlink
 
 COMPONENT = mavlink.MAV_COMP_ID_ONBOARD_COMPUTER
 TEXT_LENGTH = 50
+IN_ASCII = str.maketrans({"±": "+-", "°": " deg"})
 # RC_CHANNELS_OVERRIDE spells "leave alone" and "release" differently from channel 9 on.
 FIRST_CHANNELS, CHANNELS = 8, 18
 UNTOUCHED, RELEASED_FROM_NINE = 65535, 65534
@@ -60,7 +61,7 @@ class Protocol:
     def tell(self, text: str) -> None:
         """Send a warning as a part of the aircraft, since ground stations show only those."""
         self._aircrafts.srcSystem = self.target[0]
-        data = f"rls: {text}".encode("ascii", "replace")
+        data = f"rls: {text}".translate(IN_ASCII).encode("ascii", "replace")
         self._texts = self._texts % 65535 + 1
         number = self._texts if len(data) >= TEXT_LENGTH else 0
         for part, start in enumerate(range(0, len(data) + 1, TEXT_LENGTH)):
