@@ -19,7 +19,7 @@ ifdef _ROS_WHEELS_BOOTSTRAP_COMPLETE
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE LD_LIBRARY_PATH
 endif
 
-.PHONY: demo setup lint test bench reference
+.PHONY: demo setup lint test test-ubuntu bench reference
 
 demo: setup
 	@"$(BIN)/rls-forgetting" loop --config case1 --out out/demo
@@ -47,6 +47,15 @@ lint: setup
 # The node tests spend much of their time waiting for DDS, each on a domain of its own.
 test: lint
 	"$(BIN)/pytest" --numprocesses 4 --dist worksteal
+
+# The commands, on the packages that an Ubuntu ships: make test-ubuntu UBUNTU=22.04 PYTHON=python3.10
+UBUNTU ?= 24.04
+OLD := $(abspath $(VENV))-ubuntu-$(UBUNTU)
+PINS := $(abspath .ci/versions/ubuntu-$(UBUNTU).txt)
+test-ubuntu:
+	$(PYTHON) -m venv "$(OLD)"
+	PIP_CONSTRAINT="$(PINS)" "$(OLD)/bin/pip" install --quiet --editable ".[px4,ardupilot,test]"
+	"$(OLD)/bin/pytest" --numprocesses 2 test/cli test/logs test/identification test/test_progress.py
 
 BENCH ?= rough_air estimator_speed straight_flight node_speed node_memory node_onboard
 bench: $(VENV)/.bench
