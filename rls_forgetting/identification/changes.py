@@ -7,6 +7,7 @@ in time linear in the log and a block at a time.
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,81 +23,110 @@ BLOCK = 600
 """Windows at a time."""
 FEWEST = 4
 """Windows on each side of a change."""
+IDLE = 0.1
+"""Of the surface's effect in flight. With less, the aircraft is taken not to be flying."""
 SURE, LARGE = 4.5, 1.25
 """Standard errors, and the ratio between the two sides, for a change to be worth a closer look."""
 
 
+class _Evidence(NamedTuple):
+    """The windows that count, the variance of each, and its weighted Σx² and Σx·y for two terms."""
+
+    used: Stamps
+    variance: Floats
+    damping: Floats
+    surface: Floats
+
+
 def likeliest_change(windows: Windows, among: Mask, trial: Trial) -> int | None:
     """The first window after the clearest change, if there is one."""
-    used, evidence = _evidence(windows, among, trial)
-    if len(used) < 2 * FEWEST:
+    evidence = _evidence(windows, among, trial)
+    if (count := len(evidence.used)) < 2 * FEWEST:
         return None
+    terms = [(evidence.surface, trial.theta[1])]
+    # On the ground the "damping" is that of the shaking, and changes all the time.
+    if abs(_mean(*evidence.surface)[0]) > IDLE * abs(trial.theta[1]):
+        terms.append((evidence.damping, trial.theta[0]))
     found = []
-    for energy, cross in evidence:
-        for gain, start, stop in _best_spans(energy, cross):
-            inside = np.zeros(len(used), dtype=bool)
-            inside[start:stop] = True
+    for sums, usual in terms:
+        for gain, start, stop in _best_spans(sums):
+            inside = (np.arange(count) >= start) & (np.arange(count) < stop)
             (first, first_error), (second, second_error) = (
-                _mean(energy[side], cross[side]) for side in (inside, ~inside)
+                _mean(*sums[:, side]) for side in (inside, ~inside)
             )
-            apart = abs(first - second)
-            large = apart > (LARGE - 1) * min(abs(first), abs(second))
-            if large and apart > SURE * math.hypot(first_error, second_error):
-                found.append((gain, int(used[start])))
+            apart, size = abs(first - second), max(min(abs(first), abs(second)), abs(usual) / 2)
+            if apart > max((LARGE - 1) * size, SURE * math.hypot(first_error, second_error)):
+                # A span has two ends to choose, and so gains more by chance than a cut does.
+                edge = _edge(sums, evidence.variance, start, stop)
+                found.append((gain if stop == count else gain / 1.3, int(evidence.used[edge])))
     return max(found)[1] if found else None
 
 
 def effect_against(windows: Windows, among: Mask, trial: Trial) -> tuple[float, float]:
     """The surface's effect in these windows as a share of the fit's, and its standard error."""
-    used, evidence = _evidence(windows, among, trial)
-    if not len(used):
+    evidence = _evidence(windows, among, trial)
+    if not len(evidence.used):
         return 0.0, math.inf
-    value, error = _mean(*evidence[1])
+    value, error = _mean(*evidence.surface)
     return value / trial.theta[1], error / abs(trial.theta[1])
 
 
-def _evidence(
-    windows: Windows, among: Mask, trial: Trial
-) -> tuple[Stamps, list[tuple[Floats, Floats]]]:
-    """The windows that count, and in each Σx² and Σx·y for the damping and for the surface."""
+def _evidence(windows: Windows, among: Mask, trial: Trial) -> _Evidence:
     # Where the surface only trembles, noise in its logging would pass for a loss of effect.
     moves = windows.activity > windows.activity[among].max(initial=0.0) / 400
     sums = _sums(windows, among, trial) * moves
-    if not len(used := np.flatnonzero(sums[0] > 0)):
-        return used, []
+    used = np.flatnonzero(sums[0] > 0)
     count, squares, *terms = sums[:, used]
-    # Against the usual error nearby, a few wild seconds count for little and a rough half in full.
-    variance = squares / count
-    nearby = np.lib.stride_tricks.sliding_window_view(np.pad(variance, 7, mode="reflect"), 15)
-    usual = np.maximum(np.median(nearby, axis=1), np.median(variance)) + 1e-300
-    weights = 1 / np.maximum(usual, variance / OUTLYING**2)
-    return used, [
-        (energy * weights, (cross + value * energy) * weights)
+    weights = variance = squares / count + 1e-300
+    if len(used):
+        # Against the usual error nearby, a few wild seconds count little and a rough half in full.
+        nearby = np.lib.stride_tricks.sliding_window_view(np.pad(variance, 7, mode="reflect"), 15)
+        usual = np.maximum(np.median(nearby, axis=1), np.median(variance))
+        weights = 1 / np.maximum(usual, variance / OUTLYING**2)
+    damping, surface = (
+        np.array([energy, cross + value * energy]) * weights
         for energy, cross, value in zip(terms[::2], terms[1::2], trial.theta, strict=False)
-    ]
+    )
+    return _Evidence(used, variance, damping, surface)
 
 
-def _best_spans(energy: Floats, cross: Floats) -> list[tuple[float, int, int]]:
-    """What a coefficient of its own gains, for the best end of the log and its best inner span."""
-    count = len(energy)
-    energies, crosses = (np.append(0.0, np.cumsum(each)) for each in (energy, cross))
+def _gains(sums: Floats, starts: Stamps | int, stops: Stamps | int) -> Floats:
+    """The χ² that each span gains from a coefficient of its own."""
+    energies, crosses = (np.append(0.0, np.cumsum(each)) for each in sums)
+    inside, within = energies[stops] - energies[starts], crosses[stops] - crosses[starts]
+    surplus = within - inside * crosses[-1] / (energies[-1] + 1e-300)
+    gains: Floats = surplus**2 * energies[-1] / np.maximum(inside * (energies[-1] - inside), 1e-300)
+    return gains
+
+
+def _best_spans(sums: Floats) -> list[tuple[float, int, int]]:
+    """The gain, start and stop of the best end of the log, and of its best inner span."""
+    count = sums.shape[1]
 
     def best(starts: Stamps, stops: Stamps) -> tuple[float, int, int]:
-        inside, within = energies[stops] - energies[starts], crosses[stops] - crosses[starts]
-        surplus = within - inside * crosses[-1] / (energies[-1] + 1e-300)
-        gains = surplus**2 * energies[-1] / np.maximum(inside * (energies[-1] - inside), 1e-300)
-        at = np.argmax(gains)
+        at = np.argmax(gains := _gains(sums, starts, stops))
         return float(gains[at]), int(starts[at]), int(stops[at])
 
     cuts = np.arange(FEWEST, count - FEWEST + 1)
     spans = [best(cuts, np.full_like(cuts, count))]
     if count > 4 * FEWEST:
         widths = np.unique(np.geomspace(2 * FEWEST, count - 2 * FEWEST, 24).astype(np.int64))
-        firsts = (np.arange(FEWEST, count - FEWEST - width + 1) for width in widths)
-        stop = max(best(each, each + w) for each, w in zip(firsts, widths, strict=True))[2]
-        starts = np.arange(FEWEST, stop - FEWEST + 1)
-        spans.append(best(starts, np.full_like(starts, stop)))
+        spans.append(max(best(cuts[:-width], cuts[width:]) for width in widths))
     return spans
+
+
+def _edge(sums: Floats, variance: Floats, start: int, stop: int) -> int:
+    """The span's end with more beyond it. Of places as good, that where the error's size jumps."""
+    ends: tuple[Stamps | int, Stamps | int]
+    if start > len(variance) - stop:
+        places = np.arange(FEWEST, stop - FEWEST + 1)
+        ends = places, stop
+    else:
+        places = np.arange(start + FEWEST, len(variance) - FEWEST + 1)
+        ends = start, places
+    gains = _gains(sums, *ends)
+    jumps = _gains(np.array([np.ones(len(variance)), np.log(variance)]), *ends)
+    return int(places[np.argmax(jumps * (gains >= min(gains.max() - 9, 0.9 * gains.max())))])
 
 
 def _mean(energy: Floats, cross: Floats) -> tuple[float, float]:

@@ -7,8 +7,9 @@ import numpy as np
 from rls_forgetting.aircraft.axes import AXES
 from rls_forgetting.aircraft.terms import LINEAR
 from rls_forgetting.identification import verdict
-from rls_forgetting.identification.equation import Equation
+from rls_forgetting.identification.equation import WASHOUT, Equation
 from rls_forgetting.identification.feedback import LONGEST_LAG, Feedback, find_feedback
+from rls_forgetting.identification.filters import lagged
 from rls_forgetting.identification.model import Model
 from rls_forgetting.identification.prediction_error import Trial, attempt, refine
 from rls_forgetting.identification.record import GRID, Record, grid_step, record_of
@@ -18,7 +19,7 @@ from rls_forgetting.identification.stretches import Windows, only_rows
 from rls_forgetting.identification.structures import others_for, structures
 from rls_forgetting.identification.uncertainty import loop_of, model_of
 from rls_forgetting.identification.validation import Validation, validate
-from rls_forgetting.logs.source import Mask
+from rls_forgetting.logs.source import Floats, Mask
 from rls_forgetting.parameters.tables import ESTIMATOR
 
 MOST_ROWS = 12_000
@@ -97,6 +98,19 @@ def _without_airspeed(scaled: Trial, record: Record, known: Known) -> Trial | No
 def _feedback(windows: Windows, used: Mask) -> Feedback:
     flight = replace(windows.flight, more={}, not_flying={}, pulses={})
     settings = ESTIMATOR.resolve({"terms": LINEAR, "max_gap": max(0.1, 5 * windows.step)})
-    return find_feedback(
-        ShiftedRegression(only_rows(flight, windows.rows(used)), settings, 0.0, LONGEST_LAG)
+    spans = windows.rows(used)
+    flight, ends = only_rows(flight, spans), np.cumsum([b - a for a, b in spans])
+
+    def washed(signal: Floats) -> Floats:
+        moves = (piece - piece[0] for piece in np.split(np.nan_to_num(signal), ends[:-1]))
+        return np.concatenate([each - lagged(each, windows.step, WASHOUT) for each in moves])
+
+    # A drifting trim is no input of the surface's own: the fit does not see it.
+    steady = replace(
+        flight, roll=washed(flight.roll), rate=washed(flight.rate), aileron=washed(flight.aileron)
     )
+    first, second = (
+        find_feedback(ShiftedRegression(each, settings, 0.0, LONGEST_LAG))
+        for each in (flight, steady)
+    )
+    return first if first.tied or first.own_share < second.own_share else second

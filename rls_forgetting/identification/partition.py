@@ -7,19 +7,17 @@ from functools import partial
 
 import numpy as np
 
-from rls_forgetting.identification.changes import effect_against, likeliest_change
+from rls_forgetting.identification.changes import IDLE, effect_against, likeliest_change
 from rls_forgetting.identification.fit import SURE
 from rls_forgetting.identification.part import Part
 from rls_forgetting.identification.prediction_error import Trial
 from rls_forgetting.identification.response import answering
-from rls_forgetting.identification.stretches import NO_DAMPING, NO_EFFECT, Windows
+from rls_forgetting.identification.stretches import NO_DAMPING, NO_EFFECT, QUIET, Windows
 from rls_forgetting.logs.source import Floats, Mask
 
 MOST_CHANGES = 8
 CHANGED = 1.2
 """The ratio between two parts' effectiveness, or steady rate, for them to count as different."""
-IDLE = 0.1
-"""Of the surface's effect in flight. With less, the aircraft is taken not to be flying."""
 WANDERS = 2.5
 """The ratio of steady rates that a flight's range of airspeeds can explain."""
 Fit = Callable[[Mask], Part]
@@ -110,14 +108,23 @@ def _differ(windows: Windows, first: Part, second: Part, parts: list[Part]) -> b
 
 
 def _why_idle(windows: Windows, part: Part, parts: list[Part]) -> str:
-    """Why this part is hover, taxiing or carrying. Nothing if it is the aircraft on the wing."""
+    """Why this part says nothing of the aircraft on the wing; empty if it does."""
     if part.hovers:
         return NO_DAMPING
-    sound = [other.trial for other in parts if other.trial and not other.unusable]
     if not part.unusable:
         return ""
-    share, error = effect_against(windows, part.among, sound[-1])
+    sound = [other for other in parts if not other.unusable][-1]
+    assert sound.trial
+    if _is_quiet(windows, part, sound):
+        return QUIET
+    share, error = effect_against(windows, part.among, sound.trial)
     return NO_EFFECT if abs(share) < max(IDLE, SURE * error) else ""
+
+
+def _is_quiet(windows: Windows, part: Part, beside: Part) -> bool:
+    """Whether the surface moves so much less that feedback and noise would pass for a change."""
+    peak, other = (windows.activity[each.among].max(initial=0.0) for each in (part, beside))
+    return bool(peak < other / 16)
 
 
 def _wanders(parts: list[Part]) -> bool:

@@ -17,6 +17,7 @@ Span = tuple[int, int]
 
 PARKED, TOO_SLOW = "still while the surface moves", "below flying speed"
 NO_EFFECT, NO_DAMPING = "no clear answer to the surface", "no roll damping, as in hover"
+QUIET = "too quiet to tell anything"
 STILL = 0.03
 """rad/s. A parked aircraft's rate varies by less."""
 LEAST_AIRSPEED = 3.0
@@ -173,7 +174,7 @@ def _clipping(rate: Floats, keep: Mask) -> float:
 
 def _outstanding(activity: Floats, among: Mask) -> Mask:
     usual, peak = np.median(activity[among]), activity.max()
-    busy = (activity > max(3 * usual, peak / 1000)) & (peak > STANDS_OUT * usual)
+    busy = (activity > max(4 * usual, peak / 150)) & (peak > STANDS_OUT * usual)
     return among & _widened(busy, BEFORE, AFTER)
 
 

@@ -7,7 +7,7 @@ from rls_forgetting.identification.feedback import Feedback
 from rls_forgetting.identification.fit import SURE
 from rls_forgetting.identification.model import DETERMINED, Model
 from rls_forgetting.identification.prediction_error import HIGHEST
-from rls_forgetting.identification.record import AHEAD, Record
+from rls_forgetting.identification.record import AHEAD, GRID, Record
 from rls_forgetting.identification.search import Known
 from rls_forgetting.identification.stretches import NO_EFFECT, PARKED, Windows
 from rls_forgetting.identification.validation import Validation
@@ -149,22 +149,19 @@ def _is_autopilot(model: Model, feedback: Feedback) -> bool:
     if model.damping >= 0:
         return False
     spring = model.fit.get("roll", model.fit.get("alpha", -model.fit.get("beta", 0.0)))
-    lag = model.delay + model.servo
-    instant = lag < 0.015 and spring < model.damping
-    # Pitch and yaw have springs of their own, but a wing has next to none in roll.
-    if model.axis.name == "roll" and spring < STIFF * model.damping:
-        # Behind a stabiliser it has, but then the pilot's command clearly comes first.
-        if lag < 1.5 * QUICKEST or feedback.own_share < MOSTLY_FEEDBACK / 2:
-            return feedback.own_share < 2 * MOSTLY_FEEDBACK
-    elif model.axis.name == "roll" and instant and feedback.own_share < MOSTLY_FEEDBACK:
+    stiffness, own = spring / model.damping, feedback.own_share
+    # Stamps can hide or add a dead time, but not the lag that shapes the response.
+    lag, shaping = model.delay + model.servo, model.total_lag - model.delay
+    if model.total_lag < QUICKEST and (shaping < 2.5 * QUICKEST or stiffness > 1):
         return True
-    # Stamps can hide or add a dead time, so what counts then is the lag that shapes the response.
-    shaping = model.total_lag - model.delay
-    if model.total_lag < QUICKEST:
-        return shaping < 2.5 * QUICKEST or spring < model.damping
-    if shaping < QUICKEST and feedback.own_share < MOSTLY_FEEDBACK:
+    if shaping < QUICKEST and own < MOSTLY_FEEDBACK:
         return True
-    return instant and feedback.own_share < ONLY_FEEDBACK
+    instant, early = lag < 0.015 and stiffness > 1, model.delay < -GRID and stiffness > 2
+    if model.axis.name != "roll":  # these have springs of their own
+        return (instant and own < ONLY_FEEDBACK) or (early and own < MOSTLY_FEEDBACK)
+    if stiffness > STIFF:  # so has roll behind a stabiliser, but there the pilot clearly leads
+        return early or own < MOSTLY_FEEDBACK * (2.0 if lag < 1.5 * QUICKEST else 0.5)
+    return early or (instant and own < MOSTLY_FEEDBACK)
 
 
 def _no_damping(model: Model, cure: str) -> str:

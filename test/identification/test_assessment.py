@@ -94,6 +94,13 @@ def test_feedback_alone_is_refused_however_it_is_stamped(rows):
     assert assess(replace(flight, aileron=np.roll(flight.aileron, rows))).unusable
 
 
+def test_a_drifting_zero_is_no_input():
+    flight = fly(Sortie(gust=0.04, manoeuvre="none", log_hz=25, seconds=120.0))
+    found = assess(replace(flight, aileron=flight.aileron + 0.02 * np.sin(flight.times / 70)))
+    assert found.unusable
+    assert found.parts[-1].feedback.own_share < 0.1
+
+
 def test_a_signal_that_is_not_the_surface_is_refused():
     found = assess(replace(fly(CALM), aileron=noise(30, (0.1, 2), 0.2, 1)))
     assert "no clear effect" in found.unusable

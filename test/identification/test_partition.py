@@ -71,6 +71,12 @@ def test_a_change_is_found_with_a_fit_for_each_side(time, share):
     assert found.model is found.parts[-1].model
 
 
+def test_damage_under_a_pid_in_gusts_is_found_at_its_time():
+    sortie = Sortie(gust=0.2, pilot="pid", manoeuvre="steps", size=1.5, seconds=90.0, airspeed=0.3)
+    found = assess(fly(replace(sortie, damage=(30.0, 0.4))))
+    assert found.changes == [pytest.approx(30, abs=3)]
+
+
 def test_a_weak_end_that_cannot_be_fitted_is_not_taken_for_the_ground():
     sortie = replace(SORTIE, seconds=60.0, damage=(48.0, 0.25), gust=0.12)
     found = assess(fly(sortie))
