@@ -56,6 +56,7 @@ def fit_part(windows: Windows, among: Mask, known: Known) -> Part:
 
     def fitted(known: Known) -> Part:
         candidates = structures(axis, {*record.signals, *record.commands}, known.angle)
+        candidates = [each for each in candidates if known.rebuild or not each.rebuilt]
         start, airspeed = rough_fit(record, candidates[0], known), windows.airspeed
         if np.ptp(record.speed) > 0.1 and (unscaled := _without_airspeed(start, record, known)):
             start, airspeed = unscaled, None
@@ -70,6 +71,9 @@ def fit_part(windows: Windows, among: Mask, known: Known) -> Part:
         return Part(among, used, refusal, feedback, model, validation, choice.best, hovers)
 
     part = fitted(known)
+    if part.unusable and axis.name == "roll" and part.model and part.model.rebuilt:
+        # A rebuilt sideslip can be so like the roll angle that it leaves nothing determined.
+        part = fitted(known := replace(known, rebuild=False))
     # A surface that may act before its stamp can also "explain" the gusts that it answers, so a
     # negative dead time is tried only where a positive one is in doubt, and must simulate better.
     if known.delay is None and (part.unusable or (part.model and part.model.delay < 0.007)):

@@ -48,6 +48,8 @@ class Known:
     """Whether roll has a term in its angle."""
     cross: bool = True
     """Whether the signals of other axes may join the model."""
+    rebuild: bool = True
+    """Whether roll may have a sideslip that is rebuilt from the rates."""
     early: bool = False
 
     def free(self, structure: Structure, servo: bool = True) -> set[str]:
