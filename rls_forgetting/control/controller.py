@@ -21,7 +21,7 @@ __all__ = ["Controller", "Mode"]
 # A longer silence counts as this many seconds, so that no gap lets the command jump.
 LONGEST_STEP = 0.25
 # Seconds: over which a takeover fades in, and the other pilot's trim and our own are averaged.
-TAKEOVER, THEIR_TRIM, OLD = 0.25, 1.0, 3.0
+TAKEOVER, THEIR_TRIM, OLD = 0.25, 2.5, 3.0
 # On the ground the wanted response waits within this many radians of the aircraft.
 GROUND_PULL = 0.03
 

@@ -62,7 +62,10 @@ class Supervisor:
         if self.mode is not before:
             self.has_flown |= self.mode is Mode.FLYING
             self._divergence = Divergence()
-            self.probe, self.probe_start = probe.Probe(self._axis), now.state.angle
+            self.probe = probe.Probe(self._axis, self.probe.gusts)
+            self.probe_start = now.state.angle
+        if self.mode is Mode.STANDBY:
+            self.probe.listen(now)
         if reason := self._opposite(now) or self._failed_probe(now):
             self._give_up(reason)
         return self.mode
