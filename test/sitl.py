@@ -31,7 +31,7 @@ PARAMETERS = {
     # What docs/autopilot.md asks for.
     "SCHED_LOOP_RATE": 100, "RC_OVERRIDE_TIME": 0.2, f"RC{CUT_OFF}_OPTION": 46,
 }  # fmt: skip
-STREAMS = {"ATTITUDE": 25, "RC_CHANNELS": 25, "GLOBAL_POSITION_INT": 5, "SYS_STATUS": 1}
+STREAMS = {"ATTITUDE": 25, "RC_CHANNELS": 25, "GLOBAL_POSITION_INT": 5, "NAV_CONTROLLER_OUTPUT": 2}
 
 
 class Simulator:
@@ -119,9 +119,8 @@ class Simulator:
         self.set(SIM_SPEEDUP=1)
 
     def bank(self, degrees):
-        """Ask FBWA for this bank with the stick, whose dead zone is 30 µs."""
-        beyond = 30 + 470 * abs(degrees) / BANK_AT_FULL_STICK
-        self.sticks[ROLL] = round(1500 + beyond * ((degrees > 0) - (degrees < 0)))
+        """Ask FBWA for this bank with the stick, to which it applies no dead zone."""
+        self.sticks[ROLL] = round(1500 + 500 * degrees / BANK_AT_FULL_STICK)
 
     def _ask_for_streams(self):
         for name, rate in STREAMS.items():

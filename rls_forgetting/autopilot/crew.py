@@ -13,7 +13,7 @@ from rls_forgetting.parameters.reach import nodes_of
 FLOWN = (ROLL, PITCH)
 NODES = ("autopilot", *nodes_of(FLOWN))
 # An estimator may pause this many seconds longer than a controller: it fits the probe.
-ESTIMATOR_GRACE = 0.1
+ESTIMATOR_GRACE = 0.05
 STATUS_STALE = 3.0
 STATES_KEPT = 512
 

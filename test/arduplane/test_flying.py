@@ -31,8 +31,10 @@ def test_from_no_model_it_flies_steps_and_keeps_its_height(take_off, launch, loo
     flight.until(lambda: flight.told("rls: released: asked to release"), 0.5)
 
 
-def test_with_40_percent_of_the_aileron_it_settles_twice_as_well_as_fbwa(take_off):
-    flight = take_off(SIM_WIND_TURB=2, SERVO1_MIN=1100, SERVO1_MAX=1900).start()
+@pytest.mark.parametrize("loop_rate", [100, 50], ids=["advised", "stock"])
+def test_with_40_percent_of_the_aileron_it_settles_twice_as_well_as_fbwa(take_off, loop_rate):
+    travel = {"SERVO1_MIN": 1100, "SERVO1_MAX": 1900}
+    flight = take_off(SIM_WIND_TURB=2, SCHED_LOOP_RATE=loop_rate, **travel).start()
     flight.engage()
     flight.steps(1)
     healthy = flight.steps(6)
@@ -44,6 +46,8 @@ def test_with_40_percent_of_the_aileron_it_settles_twice_as_well_as_fbwa(take_of
     flight.events["released"] = flight.sim.time
     fbwa = flight.steps(6, flight.sim.bank)
     print(f"healthy {healthy}\ndamaged {damaged}\nFBWA damaged {fbwa}")
+    _, asked = flight.trace("NAV_CONTROLLER_OUTPUT", "nav_roll", flight.events["released"] + 1.0)
+    assert np.median(np.abs(asked)) == pytest.approx(20.0, abs=0.05)  # FBWA had the same task
     assert damaged.settled <= 0.5 * fbwa.settled
     assert damaged.mean <= 1.15 * healthy.mean
 
