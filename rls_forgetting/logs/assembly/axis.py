@@ -14,7 +14,7 @@ from rls_forgetting.logs.assembly.checks import (
     warn_of_breaks,
     warn_of_pulses,
 )
-from rls_forgetting.logs.assembly.further import further_signals, rate_of, servo_pulses
+from rls_forgetting.logs.assembly.further import further_signals, is_measured, rate_of, servo_pulses
 from rls_forgetting.logs.assembly.rows import Flight
 from rls_forgetting.logs.assembly.units import in_si_units
 from rls_forgetting.logs.roles.choosing import wanted
@@ -52,7 +52,7 @@ def assemble(log: Log, channels: Channels, axis: Axis, selection: Selection) -> 
     channels.signals.clear()
     _check_pace(signals, channels.clock, axis)
     unit_doubt = in_si_units(log, signals, axis, selection)
-    rate, is_measured = _rate(log, signals, axis, selection)
+    rate, is_sensed = _rate(log, signals, axis, selection)
     pose, surface = signals.get(axis.name), signals[axis.surface]
 
     # The rate is the signal that gets differenced, so its samples are the rows.
@@ -111,7 +111,7 @@ def assemble(log: Log, channels: Channels, axis: Axis, selection: Selection) -> 
     doubts = [unit_doubt, check_output(log, flight, channels, selection)]
     if not doubts[-1]:
         warn_of_pulses(log, flight)
-    if is_measured:
+    if is_sensed:
         doubts.append(check_rate(log, flight, selection))
     for doubt in filter(None, doubts):
         log.warn(doubt)
@@ -166,7 +166,7 @@ def _rate(
     """The axis's rate, and whether it is measured and not derived from the attitude."""
     pose, rate = signals.get(axis.name), signals.get(axis.rate)
     is_trusted = wanted(selection, axis.rate) or signals[axis.surface].timing == "applied"
-    if rate and (is_trusted or not pose or rate.values.any() or np.ptp(pose.values) == 0):
+    if rate and (is_trusted or is_measured(rate, pose)):
         return rate, True
     if rate:
         log.warn(f"{rate.name} is always zero, so the rate is derived from the attitude")

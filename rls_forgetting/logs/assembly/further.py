@@ -25,7 +25,7 @@ def further_signals(
     others = {r: s for r, s in signals.items() if r not in (axis.name, axis.rate, axis.surface)}
     for other in AXES.values():
         rate = signals.get(other.rate)
-        if other is axis or is_state or (rate and rate.values.any()):
+        if other is axis or is_state or (rate and is_measured(rate, signals.get(other.name))):
             continue
         if wanted(selection, other.rate) != NONE and all(name in signals for name in ANGLES):
             others[other.rate] = rate_of(signals, other)
@@ -44,6 +44,11 @@ def further_signals(
             more[role] = values if known.all() else np.where(known, values, np.nan)
             names[role] = series.name
     return more, names
+
+
+def is_measured(rate: Series, angle: Series | None) -> bool:
+    """False for a rate that is logged as zero although its angle changes."""
+    return bool(not angle or rate.values.any() or np.ptp(angle.values) == 0)
 
 
 def rate_of(signals: dict[str, Series], axis: Axis) -> Series:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rls_forgetting.aircraft.state import LARGEST_SIGNAL
-from rls_forgetting.logs.source import BLOCK, SECOND, Floats, Series
+from rls_forgetting.logs.source import BLOCK, SECOND, Floats, Mask, Series
 from rls_forgetting.logs.stamps import longest_step
 
 TURN = 2 * np.pi
@@ -74,9 +74,16 @@ def _turns(attitudes: Floats) -> Floats:
     return turns
 
 
+def jumps(angle: Floats, least: float) -> Mask:
+    """Which steps of an angle are larger than this."""
+    steps = np.diff(angle)
+    found: Mask = np.abs(steps, out=steps) > least
+    return found
+
+
 def unwrapped(roll: Floats) -> Floats:
     """Remove the jumps of 2π from an angle that was logged within one turn."""
-    if not _could_wrap(roll) or not np.any(np.abs(np.diff(roll)) > np.pi):
+    if not _could_wrap(roll) or not jumps(roll, np.pi).any():
         return roll
     smooth = np.unwrap(roll.astype(np.float64))
     centred: Floats = smooth - TURN * np.round(np.median(smooth) / TURN)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rls_forgetting.logs.signals import align
+from rls_forgetting.logs.signals import align, attitude
 from rls_forgetting.logs.source import BLOCK, SECOND, Floats, Series, Stamps, option
 from rls_forgetting.logs.stamps import longest_step, usual_step
 
@@ -44,7 +44,7 @@ def clipping(rate: Floats) -> str:
     clipped = int(np.sum(size > 0.99 * size.max()))
     nearly = int(np.sum(size > 0.95 * size.max())) - clipped
     # Even a sine wave, which lingers at its peaks, has fewer samples in the top band than below.
-    if clipped >= max(10, 1.5 * nearly) and size.max() > 2 * np.median(size):
+    if clipped >= max(10, 1.5 * nearly) and size.max() > 2 * np.median(size, overwrite_input=True):
         return (
             f"the rate sits at its largest value, {size.max():.3g} rad/s, in {clipped} samples; "
             "if the sensor clips there, the fit is biased"
@@ -74,7 +74,7 @@ def turn_ratio(angle: Series, rate: Series) -> tuple[float, float]:
     stride = max(BLOCK // size, 1) * size
     sums = [np.empty((2, 0))]
     # An angle that wraps, in whatever unit, jumps by most of its range.
-    jumps = np.abs(np.diff(angle.values)) > 0.7 * _range(angle.values)
+    jumps = attitude.jumps(angle.values, 0.7 * _range(angle.values))
     if jumps.any():
         beside = np.append(jumps, False) | np.append(False, jumps)
         angle = replace(angle, values=np.where(beside, np.nan, angle.values))
