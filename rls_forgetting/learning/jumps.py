@@ -14,13 +14,15 @@ from rls_forgetting.estimation.estimator import Estimator
 MEMORY = 0.6  # seconds
 # The share of a jump that is taken at once. The rest is left to the recursion.
 TAKEN = 0.7
+# A jump is expected to be about 1, or in L about L itself, down to this.
+SMALLEST = 0.3
 
 
 class JumpTest:
     """`thresholds` gives, by the index of each term that is watched, its standard deviations."""
 
-    def __init__(self, thresholds: Mapping[int, float]) -> None:
-        self._thresholds = thresholds
+    def __init__(self, thresholds: Mapping[int, float], surface: int | None) -> None:
+        self._thresholds, self._surface = thresholds, surface
         self.clear()
 
     def clear(self) -> None:
@@ -35,8 +37,12 @@ class JumpTest:
             regressor = phi[int(k)]
             sums[2] = agreement = kept * agreement + error * regressor
             sums[3] = evidence = kept * kept * evidence + regressor * regressor
-            if (strength := agreement * agreement / (limit * (evidence + 1.0))) > strongest:
-                strongest, found = strength, (int(k), agreement / (evidence + 1.0))
+            if agreement * agreement <= limit * evidence:
+                continue
+            expected = abs(estimator.theta[int(k)]) if k == self._surface else 1.0
+            evidence += min(max(expected, SMALLEST), 1.0) ** -2
+            if (strength := agreement * agreement / (limit * evidence)) > strongest:
+                strongest, found = strength, (int(k), agreement / evidence)
         if found is None:
             return False
         k, jump = found

@@ -57,7 +57,8 @@ class Whitened(Method):
         self._rate = terms.index("rate") if "rate" in terms else None
         # Damage seldom changes the damping, and a jump in L must not be taken for one in it.
         watched = (k for k in range(len(terms)) if k != self._rate)
-        self._jumps = JumpTest({k: JUMP if k == self._surface else OTHER_JUMP for k in watched})
+        thresholds = {k: JUMP if k == self._surface else OTHER_JUMP for k in watched}
+        self._jumps = JumpTest(thresholds, self._surface)
         self.reset()
 
     def configure(self, settings: EstimatorSettings) -> None:

@@ -16,6 +16,8 @@ from typing import NamedTuple
 from rls_forgetting.control.designs.design import Design, Moment
 
 LEAD, LEAD_FILTER = 0.25, 0.3
+# m̈ leaps with the reference, so it is eased in over this share of the lag.
+EASING = 0.1
 # In 1/s: how fast the smoothed angle follows the measured one, and the drift what is left over.
 ANGLE_BANDWIDTH, DRIFT_BANDWIDTH = 12.0, 3.0
 
@@ -44,7 +46,7 @@ class Follow(Design):
     """With `adaptive` off it flies the same law on the settings' damping and effectiveness."""
 
     _angle: float | None = None
-    _drift = _last_rate = _slow_error = 0.0
+    _drift = _last_rate = _slow_error = _push = 0.0
     _adaptation: float | None = None
 
     def command(self, now: Moment) -> float:
@@ -67,7 +69,8 @@ class Follow(Design):
         ahead = state.rate + wanted.rate - wanted.late_rate
         others = model.others(angle + wanted.angle - wanted.late_angle, ahead)
         others = share * others + (damping - b) * ahead / v
-        forward = (wanted.acceleration - b * v * (wanted.rate - drift)) / gain - v * v * others
+        self._push += (self._push - wanted.acceleration) * math.expm1(-dt / (EASING * model.lag))
+        forward = (self._push - b * v * (wanted.rate - drift)) / gain - v * v * others
         careful = v * v * wary(effect, share * model.doubt)
         integral = self.integrate(dt * integral_gain * error / careful)
         feedback = (w * (error + lead) - b * v * correction) / careful
