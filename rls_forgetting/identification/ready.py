@@ -28,6 +28,11 @@ MOVES = {"roll": 0.4, "pitch": 0.1, "yaw": 0.1}
 SLOWEST, FASTEST, DAMPING_RATIO = 1.0, 4.0, 0.85
 """Of the wanted response, in rad/s."""
 MAVROS_IMU = {"attitude.topic": "/mavros/imu/data", "attitude.type": "imu"}
+MAVROS_AIRSPEED = {
+    "airspeed.topic": "/mavros/vfr_hud",
+    "airspeed.type": "mavros_msgs/msg/VfrHud",
+    "airspeed.field": "airspeed",
+}
 # What the fit replaces in the settings that the user started from.
 FITTED = {"terms", "theta0", "measurement", "effectiveness", "damping", "delay", "servo", "trim"}
 FITTED |= {"probe", "reference_airspeed", "min_effectiveness", "design", "method", "aileron_delay"}
@@ -132,6 +137,8 @@ def joined(
     for each in ready:
         if wiring := each.found.wiring:
             wired = wiring.vehicle_parameters(each.found.axis.surface)
+            if not sources["vehicle"] and each.found.windows.airspeed:
+                wired |= MAVROS_AIRSPEED
             sources["vehicle"] = MAVROS_IMU | wired | sources["vehicle"]
     nodes = {node: values for each in ready for node, values in each.nodes.items()}
     nodes |= {node: {**(base or {}).get(node, {}), **values} for node, values in sources.items()}

@@ -7,7 +7,7 @@ import numpy as np
 
 from rls_forgetting.identification.equation import GROWING, LOPSIDED, TRIM, Equation, Lags
 from rls_forgetting.identification.model import DETERMINED, Model
-from rls_forgetting.identification.prediction_error import Trial, attempt, refine
+from rls_forgetting.identification.prediction_error import HIGHEST, Trial, attempt, refine
 from rls_forgetting.identification.search import DECISIVE, Choice, covariance
 from rls_forgetting.identification.validation import Loop
 from rls_forgetting.logs.source import Floats
@@ -47,6 +47,9 @@ def model_of(choice: Choice, airspeed: float | None, step: float) -> Model:
     std = {
         name: math.hypot(errors[name], spread[name], LEAST_ERROR * values[name]) for name in values
     }
+    for name in ("delay", "servo"):  # at a bound the curvature means nothing
+        std[name] = min(std[name], getattr(HIGHEST, name))
+    std["total_lag"] = min(std["total_lag"], abs(values["total_lag"]) + HIGHEST.delay)
     unseen = min((values["rate"] * step) ** 2, 1.0)
     for name, share in (("rate", 0.35), (axis.surface, 0.35), ("steady_rate", 0.2)):
         # What the surface did between two samples is not known. The shares are from simulation.

@@ -92,6 +92,13 @@ def test_the_vehicle_reads_the_logged_aileron_back_from_the_pulses(pulses):
     assert read == pytest.approx(AILERON, abs=0.003)
 
 
+def test_the_vehicle_reads_an_airspeed_if_the_fit_used_one():
+    flight = replace(FLIGHT, pulses={1: 1500 + 400 * AILERON})
+    assert "airspeed.topic" not in parameters(flight)["vehicle"]
+    vehicle = parameters(replace(flight, more={"airspeed": 18 + 0 * AILERON}))["vehicle"]
+    assert VEHICLE.resolve(vehicle)["airspeed.topic"] == "/mavros/vfr_hud"
+
+
 def test_pulses_that_do_not_follow_the_aileron_are_not_used():
     ready = make_ready(assess(replace(FLIGHT, pulses={1: 1500 + 400 * ELEVATOR})))
     assert ready.found.wiring is None
