@@ -14,8 +14,8 @@ from rls_forgetting.estimation.estimator import Estimator
 MEMORY = 0.6  # seconds
 # The share of a jump that is taken at once. The rest is left to the recursion.
 TAKEN = 0.7
-# A jump is expected to be about 1, or in L about L itself, down to this.
-SMALLEST = 0.3
+# A jump is expected to be about 1, or in L this share of L, down to SMALLEST.
+USUAL, SMALLEST = 0.7, 0.2
 
 
 class JumpTest:
@@ -39,7 +39,7 @@ class JumpTest:
             sums[3] = evidence = kept * kept * evidence + regressor * regressor
             if agreement * agreement <= limit * evidence:
                 continue
-            expected = abs(estimator.theta[int(k)]) if k == self._surface else 1.0
+            expected = USUAL * abs(estimator.theta[int(k)]) if k == self._surface else 1.0
             evidence += min(max(expected, SMALLEST), 1.0) ** -2
             if (strength := agreement * agreement / (limit * evidence)) > strongest:
                 strongest, found = strength, (int(k), agreement / evidence)
