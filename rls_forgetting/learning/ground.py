@@ -5,6 +5,7 @@ expects from the commands is set beside the measured one, both without their ste
 """
 
 import math
+from typing import NamedTuple
 
 from rls_forgetting.aircraft.axes import Axis
 from rls_forgetting.aircraft.state import State
@@ -30,6 +31,16 @@ BUMPS, FAST_BUMPS = 0.15, 0.05
 PACE = 0.016
 
 
+class Response(NamedTuple):
+    """How the aircraft answers its surface in flight."""
+
+    damping: float
+    effect: float
+    lag: float
+    stiffness: float = 0.0
+    """The coefficient of the angle, as from a stabiliser."""
+
+
 class Ground:
     """Give it every state, in order."""
 
@@ -49,7 +60,7 @@ class Ground:
         self._holds_angle = axis.holds_angle
         self._low, self._high = math.inf, -math.inf
         self._turned = self._last_rate = self._steady_rate = self._steady_surface = 0.0
-        self._expected = self._lagged = self._measured = 0.0
+        self._expected = self._swing = self._lagged = self._measured = 0.0
         self._expected_power = self._measured_power = self._agreement = self._noise_power = 0.0
         self._unanswered = self._unexplained = self._in_step_for = self._waited = 0.0
 
@@ -65,9 +76,7 @@ class Ground:
         least = max(4.0 * self._noise_power, NO_ANSWER * NO_ANSWER * self._expected_power)
         return self.pinned and not self.flying and self._measured_power < least + DRIFT * DRIFT
 
-    def observe(
-        self, state: State, dt: float, reference: float, damping: float, effect: float, lag: float
-    ) -> None:
+    def observe(self, state: State, dt: float, reference: float, model: Response) -> None:
         """Take a state, with the reference airspeed and a model of the aircraft in flight."""
         airspeed = self.airspeed
         if state.more:
@@ -93,7 +102,7 @@ class Ground:
         if self._high - self._low > FREE_PLAY:
             self._low = self._high = angle
             self.still_for, self.pinned = 0.0, False
-        self._compare(rate, surface, dt, max(-damping, 1.0), effect, lag)
+        self._compare(rate, surface, dt, model)
 
         expected, measured = self._expected_power, self._measured_power
         asked = expected > QUESTION * QUESTION
@@ -104,7 +113,7 @@ class Ground:
         in_step = shared > 0.5 * expected * measured and measured > faintest
         self._in_step_for = self._in_step_for + dt if in_step else 0.0
         self._unanswered = self._unanswered + dt if mute and self.still_for and not in_step else 0.0
-        self.pinned |= self._unanswered > PATIENCE + lag
+        self.pinned |= self._unanswered > PATIENCE + model.lag
         self.pinned &= not (self.flying and self._in_step_for > STEADY)
 
         apart = shared < 0.25 * expected * measured and abs(self._agreement) < NO_ANSWER * expected
@@ -113,17 +122,19 @@ class Ground:
         self.answered_for = self.answered_for + dt if follows else 0.0
         if self.flying or self.answered_for > 1.5 * WINDOW:
             self.unrelated = False
-        elif self._unexplained > PATIENCE + lag:
+        elif self._unexplained > PATIENCE + model.lag:
             self.unrelated = True
 
-    def _compare(
-        self, rate: float, surface: float, dt: float, decay: float, effect: float, lag: float
-    ) -> None:
+    def _compare(self, rate: float, surface: float, dt: float, model: Response) -> None:
+        damping, effect, lag, stiffness = model
         slow, quick, share = dt / (STEADY + dt), dt / (SMOOTH + dt), dt / (WINDOW + dt)
         self._steady_rate += (rate - self._steady_rate) * slow
         self._steady_surface += (surface - self._steady_surface) * slow
         self._lagged += (surface - self._steady_surface - self._lagged) * dt / (SMOOTH + lag + dt)
-        self._expected = expected = (self._expected + effect * self._lagged * dt) / (1 + decay * dt)
+        spring, decay = max(-stiffness, 0.0), max(-damping, 1.0)
+        push = effect * self._lagged - spring * self._swing
+        self._expected = expected = (self._expected + push * dt) / (1 + (decay + spring * dt) * dt)
+        self._swing = self._swing + expected * dt if spring else 0.0
         self._measured = measured = (
             self._measured + (rate - self._steady_rate - self._measured) * quick
         )

@@ -10,7 +10,7 @@ from rls_forgetting.aircraft.axes import AXES
 from rls_forgetting.aircraft.state import SECOND, State
 from rls_forgetting.estimation.matrices import Array
 from rls_forgetting.learning.estimate import Estimate
-from rls_forgetting.learning.ground import WINDOW, Ground
+from rls_forgetting.learning.ground import WINDOW, Ground, Response
 from rls_forgetting.learning.method import RECENT, Memory, Plain
 from rls_forgetting.learning.screen import SKIP_CAUSES, Screen
 from rls_forgetting.learning.spikes import SpikeGate
@@ -184,7 +184,7 @@ class Learner:
         settings, ground = self._settings, self._ground
         step = 0 if self._stamp is None else min(max(state.stamp - self._stamp, 0), SECOND)
         self._stamp = state.stamp
-        ground.observe(state, step / SECOND, settings.reference_airspeed, *self._trusted)
+        ground.observe(state, step / SECOND, settings.reference_airspeed, self._trusted)
         if not settings.enabled:
             return "enabled is false"
         if settings.ground_check:
@@ -219,7 +219,8 @@ class Learner:
             k = self.terms.index("rate")
             damping -= 1.0 / math.sqrt(oldest.information[k, k])
         # A surface that is not among the terms has nothing to unlearn.
-        self._trusted = damping, model.get(self._axis.surface, 0.0), lag
+        effect, stiffness = (model.get(term, 0.0) for term in (self._axis.surface, self._axis.name))
+        self._trusted = Response(damping, effect, lag, stiffness)
 
     def _look(self, survey: Survey, state: State, speed: float) -> None:
         assert isinstance(self._method, Whitened)

@@ -169,3 +169,15 @@ def test_an_aircraft_that_answers_far_less_than_guessed_is_not_taken_for_parked(
         pitch += 0.01 * rate
     steady_rate = loop.model["effectiveness"] / loop.model["damping"]
     assert steady_rate == pytest.approx(6.0 / 14.0, rel=0.15)
+
+
+def test_an_aircraft_that_levels_itself_is_not_taken_for_carried():
+    terms = {"terms": ["bias", "roll", "rate", "aileron"], "theta0": [0.0, -60.0, -8.0, 60.0]}
+    loop, lag = AdaptiveLoop(60.0, 0.07, **terms), SurfaceLag(0.04, 0.03, 0.0)
+    random, angle, rate, stick = np.random.default_rng(5), 0.0, 0.0, 0.0
+    for k in range(3000):
+        loop.step(0.01 * k, angle, rate + 0.01 * random.standard_normal(), stick, 0.0, None, False)
+        stick = steps(0.015 * k)
+        rate += 0.0096 * (-8.0 * rate - 60.0 * angle) + 0.96 * 40.0 * lag.advance(stick, 0.01)
+        angle += 0.01 * rate
+    assert loop.model["effectiveness"] == pytest.approx(40.0, rel=0.15)
