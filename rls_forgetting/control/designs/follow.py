@@ -46,7 +46,8 @@ class Follow(Design):
     """With `adaptive` off it flies the same law on the settings' damping and effectiveness."""
 
     _angle: float | None = None
-    _drift = _last_rate = _slow_error = _push = 0.0
+    _drift = _last_rate = _slow_error = 0.0
+    _push: float | None = None
     _adaptation: float | None = None
 
     def command(self, now: Moment) -> float:
@@ -69,7 +70,8 @@ class Follow(Design):
         ahead = state.rate + wanted.rate - wanted.late_rate
         others = model.others(angle + wanted.angle - wanted.late_angle, ahead)
         others = share * others + (damping - b) * ahead / v
-        self._push += (self._push - wanted.acceleration) * math.expm1(-dt / (EASING * model.lag))
+        behind = 0.0 if self._push is None else self._push - wanted.acceleration
+        self._push = wanted.acceleration + behind * math.exp(-dt / (EASING * model.lag))
         forward = (self._push - b * v * (wanted.rate - drift)) / gain - v * v * others
         careful = v * v * wary(effect, share * model.doubt)
         integral = self.integrate(dt * integral_gain * error / careful)
