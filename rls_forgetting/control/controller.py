@@ -12,7 +12,6 @@ from rls_forgetting.control.reference import Reference
 from rls_forgetting.control.supervisor import Mode, Supervisor
 from rls_forgetting.control.wanted import Wanted
 from rls_forgetting.learning.estimate import Estimate
-from rls_forgetting.learning.ground import Response
 from rls_forgetting.learning.timeline import Order, Timeline
 from rls_forgetting.parameters.sections.controller import ControllerSettings
 from rls_forgetting.parameters.spec import Settings
@@ -169,10 +168,7 @@ class Controller:
         if (angle, surface) != (state.angle, state.surface):
             state = State(state.stamp, angle, state.rate, surface).carrying(state.more)
         ground = supervisor.ground
-        effect = model.side * abs(model.effectiveness)
-        ground.observe(
-            state, dt, settings.reference_airspeed, Response(model.damping, effect, model.lag)
-        )
+        ground.observe(state, dt, settings.reference_airspeed, model.response)
         now.state, now.dt, now.reference = state, dt, reference
         now.speed, now.caution = max(ground.airspeed.ratio, 0.5), supervisor.oscillation.caution
         if self.mode is not Mode.FAULT:

@@ -7,6 +7,7 @@ from rls_forgetting.aircraft.axes import AXES
 from rls_forgetting.aircraft.state import usable
 from rls_forgetting.aircraft.terms import TERMS
 from rls_forgetting.learning.estimate import Estimate
+from rls_forgetting.learning.ground import LEAST_SURE, Response
 from rls_forgetting.parameters.sections.controller import ControllerSettings
 from rls_forgetting.parameters.sections.guesses import USUAL_LAG
 
@@ -72,6 +73,14 @@ class Model:
             self._trimmed = True
 
     def _derive(self) -> None:
+        self._pick_values()
+        effect = self.side * abs(self.effectiveness)
+        self.response = Response(self.damping, effect, self.lag, sure=LEAST_SURE)
+        """What the aircraft must do if it is flying."""
+        if self.unbiased:
+            self.response = Response.of(self.estimate, self._axis)._replace(effect=effect)
+
+    def _pick_values(self) -> None:
         _, theta, std, lag = self.estimate
         self.unbiased = 0.0 < lag < 10.0
         """The estimate comes from the `whitened` method, which alone states a lag."""

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from rls_forgetting.aircraft.axes import Axis
 from rls_forgetting.aircraft.state import State
 from rls_forgetting.learning.airspeed import Airspeed
+from rls_forgetting.learning.estimate import Estimate
 
 # Radians that landing gear does not give. The aircraft has moved when its angle spans this.
 FREE_PLAY = 0.08
@@ -22,9 +23,11 @@ NO_ANSWER, PATIENCE = 0.15, 0.3
 # But a rate that keeps in step with the surface is an answer down to this share: the model may be
 # only a guess.
 FAINT_ANSWER = 0.03
+# A guess of L may be three times too high.
+LEAST_SURE = 1 / 3
 # In rad/s: the least expected rate that counts as a question, and the least motion there can be.
 QUESTION, RESOLUTION = 0.05, 0.002
-DRIFT = 0.02
+DRIFT = 0.004
 # The most RMS rate that bumps give: while taxiing, and on a take-off or landing run.
 BUMPS, FAST_BUMPS = 0.15, 0.05
 # Seconds between looks at the motion.
@@ -39,6 +42,18 @@ class Response(NamedTuple):
     lag: float
     stiffness: float = 0.0
     """The coefficient of the angle, as from a stabiliser."""
+    sure: float = 1.0
+    """The share of that answer which is certain."""
+
+    @classmethod
+    def of(cls, estimate: Estimate, axis: Axis) -> "Response":
+        """Return the least that this estimate lets one expect: a guess may be far too lively."""
+        terms, theta, std, lag = estimate
+        value, doubt = dict(zip(terms, theta, strict=True)), dict(zip(terms, std, strict=False))
+        effect = value.get(axis.surface, 0.0)  # one that is not learned has nothing to unlearn
+        sure = max(1.0 - doubt.get(axis.surface, 0.0) / (abs(effect) or 1.0), LEAST_SURE)
+        damping = value.get("rate", 0.0) - doubt.get("rate", 0.0)
+        return cls(damping, effect, lag, value.get(axis.name, 0.0), sure)
 
 
 class Ground:
@@ -107,14 +122,14 @@ class Ground:
         expected, measured = self._expected_power, self._measured_power
         asked = expected > QUESTION * QUESTION
         bumps = FAST_BUMPS if self.flying else BUMPS
-        mute = asked and measured < min(NO_ANSWER * NO_ANSWER * expected, bumps * bumps)
+        mute = asked and measured < min((NO_ANSWER * model.sure) ** 2 * expected, bumps * bumps)
         shared = self._agreement * self._agreement
         faintest = max(FAINT_ANSWER * FAINT_ANSWER * expected, self._noise_power)
         in_step = shared > 0.5 * expected * measured and measured > faintest
         self._in_step_for = self._in_step_for + dt if in_step else 0.0
         self._unanswered = self._unanswered + dt if mute and self.still_for and not in_step else 0.0
         self.pinned |= self._unanswered > PATIENCE + model.lag
-        self.pinned &= not (self.flying and self._in_step_for > STEADY)
+        self.pinned &= self._in_step_for <= STEADY
 
         apart = shared < 0.25 * expected * measured and abs(self._agreement) < NO_ANSWER * expected
         self._unexplained = self._unexplained + dt if asked and apart else 0.0
@@ -126,7 +141,7 @@ class Ground:
             self.unrelated = True
 
     def _compare(self, rate: float, surface: float, dt: float, model: Response) -> None:
-        damping, effect, lag, stiffness = model
+        damping, effect, lag, stiffness, _ = model
         slow, quick, share = dt / (STEADY + dt), dt / (SMOOTH + dt), dt / (WINDOW + dt)
         self._steady_rate += (rate - self._steady_rate) * slow
         self._steady_surface += (surface - self._steady_surface) * slow

@@ -212,15 +212,12 @@ class Learner:
         self._checkpoints.append(self._method.memory())
         self._unchecked = 0
         oldest = self._checkpoints[0]
-        model = dict(zip(self.terms, oldest.theta.tolist(), strict=True))
         lag = oldest.lag if math.isfinite(oldest.lag) else self._settings.aileron_delay
-        damping = model.get("rate", 0.0)
-        if "rate" in model and isinstance(self._method, Whitened):  # expect no more than is sure
-            k = self.terms.index("rate")
-            damping -= 1.0 / math.sqrt(oldest.information[k, k])
-        # A surface that is not among the terms has nothing to unlearn.
-        effect, stiffness = (model.get(term, 0.0) for term in (self._axis.surface, self._axis.name))
-        self._trusted = Response(damping, effect, lag, stiffness)
+        std = []
+        if isinstance(self._method, Whitened):  # only there is R in the units of θ̂
+            std = (oldest.information.diagonal() ** -0.5).tolist()
+        trusted = Estimate(self.terms, oldest.theta.tolist(), std, lag)
+        self._trusted = Response.of(trusted, self._axis)
 
     def _look(self, survey: Survey, state: State, speed: float) -> None:
         assert isinstance(self._method, Whitened)
