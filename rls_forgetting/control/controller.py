@@ -24,6 +24,8 @@ LONGEST_STEP = 0.25
 TAKEOVER, THEIR_TRIM, OLD = 0.25, 2.5, 3.0
 # On the ground the wanted response waits within this many radians of the aircraft.
 GROUND_PULL = 0.03
+# The first probe follows the reference only within this many radians of where it began.
+PROBE_PULL = 0.2
 
 
 class Controller:
@@ -202,7 +204,8 @@ class Controller:
                 if mid_probe:  # the rate and the surface are the probe's, not to be carried on
                     now.wanted.start(state.angle, 0.0)
             if mode is Mode.PROBING and not self._supervisor.has_flown:  # the model is rough
-                now.reference, now.caution = self._supervisor.probe_start, 1.5 * now.caution
+                now.reference = _clip(now.reference, self._supervisor.probe_start, PROBE_PULL)
+                now.caution *= 1.5
             lag = settings.delay if settings.design == "pid" else model.lag
             now.wanted.advance(
                 0.0 if taking_over else dt, now.reference, settings.kp, settings.kd, lag

@@ -18,6 +18,8 @@ FIRST_SIZE, LARGEST, GROWTH = 0.04, 0.9, 3.0
 ENOUGH = 0.45
 # Gusts are no answer, so this many times their power is added to that, up to MOST_GUSTS in rad/s.
 OVER_GUSTS, MOST_GUSTS, GUST_MEMORY = 2.0, 0.4, 1.5
+# The further size at first, for each rad/s of gusts: in them a small probe only wastes its time.
+HEAD_START = 0.4
 # Each axis plays the tones at its own pace, so that all can be probed at once.
 PACES = (1.0, 0.72, 1.27)
 
@@ -28,7 +30,7 @@ class Probe:
     def __init__(self, axis: Axis, gusts: float = 0.0) -> None:
         self._pace = PACES[list(AXES).index(axis.name) % len(PACES)]
         self.elapsed = 0.0
-        self._size = FIRST_SIZE
+        self._size = FIRST_SIZE + HEAD_START * min(math.sqrt(gusts), MOST_GUSTS)
         self._slow_rate: float | None = None
         self._power = 0.0
         self.gusts = gusts

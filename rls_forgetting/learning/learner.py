@@ -88,8 +88,8 @@ class Learner:
 
     def refresh(self) -> None:
         """Identify the aircraft and its lag anew from what comes next, such as a probe."""
-        if isinstance(self._method, Whitened) and (self._survey is None or self._survey.stated):
-            self._survey = Survey(self._settings)
+        if isinstance(self._method, Whitened):
+            self._survey = Survey(self._settings, probed=True)
 
     def estimate(self) -> Estimate:
         """Return the model in physical units, with its standard deviations."""
@@ -229,7 +229,7 @@ class Learner:
             self._take(found)
             self._blind, self._estimate = False, None
         if survey.finished or (survey.stated and self._method.fresh > CHECKED):
-            self._survey = None
+            self._survey = Survey(self._settings) if self._blind else None
 
     def _worth_a_look(self) -> bool:
         """A probe may barely move the aircraft, and the survey tests its own answer."""

@@ -27,9 +27,14 @@ class Survey:
     """Keeps the latest states, and fits them every so often.
 
     With a `stated` lag and servo it is only a check, which speaks up if they are clearly wrong.
+
+    In gusts with no other input, a fit can describe the feedback instead of the aircraft. So one
+    that is `probed` ends before the probe leaves its window, and any other tells only once sure.
     """
 
-    def __init__(self, settings: EstimatorSettings, stated: Lag | None = None) -> None:
+    def __init__(
+        self, settings: EstimatorSettings, stated: Lag | None = None, probed: bool = False
+    ) -> None:
         self._settings = settings
         self.stated = stated
         self._axis = AXES[settings.axis]
@@ -38,13 +43,14 @@ class Survey:
         self._stamp = self._kept = self._first = 0
         self._area = self._waited = self._sure_for = self._last_found = 0.0
         self._every = EVERY
+        self._probed, self._age = probed, 0.0
 
     @property
     def finished(self) -> bool:
         """Whether the answer has been sure for long enough to be left to the recursion."""
         fitted = {"rate", self._surface}
         linear = fitted <= set(self._settings.terms) <= {*fitted, "bias", *self._axis.cross}
-        return self._sure_for >= ENOUGH or not linear
+        return self._sure_for >= ENOUGH or not linear or (self._probed and self._age >= WINDOW)
 
     def interrupt(self) -> None:
         """Note that the surface was unknown for a while."""
@@ -54,6 +60,7 @@ class Survey:
         """Take a state, and return a model if a fit is clear. Only `lively` ones make a fit due."""
         rows, step = self._rows, (state.stamp - self._stamp) / SECOND
         self._stamp = state.stamp
+        self._age += min(max(step, 0.0), EVERY)
         if not (usable and rows and 0.0 < step <= self._settings.max_gap):
             rows.clear()
             self._first, self._kept, self._area, step = state.stamp, state.stamp, 0.0, 0.0
@@ -80,6 +87,8 @@ class Survey:
         before, self._last_found = self._last_found, theta[2] if sureness > TOLD else 0.0
         if not (self.stated or before * self._last_found > 0.0):
             return None  # one early fit can take a long lag for the other sign
+        if not (self.stated or self._probed or self.finished):
+            return None
         if self.stated:
             if advantage < REFUTED or sureness < SURE:
                 return None

@@ -32,6 +32,8 @@ NOISE_MEMORY, CROSS_MEMORY = 1.0, 5.0
 LEAST_DEVIATION = 0.01  # rad/s²; no real aircraft fits the model better
 # Standard deviations of evidence for a jump: in L, and in another term.
 JUMP, OTHER_JUMP = 3.3, 4.0
+# Until the error's variance rests on this many samples, rough air would pass for a jump.
+MEASURED = 15
 
 
 class Whitened(Method):
@@ -131,7 +133,9 @@ class Whitened(Method):
         )
         self._slip_agreement += bounded * self._slip
         self._slip_evidence += self._slip * self._slip
-        if self._jumps.follow(self.estimator, phi.tolist(), bounded, self._dt):
+        if self._count > MEASURED and self._jumps.follow(
+            self.estimator, phi.tolist(), bounded, self._dt
+        ):
             self.fresh = 0
         return error
 

@@ -1,7 +1,7 @@
 """Follows the wanted response m: feed-forward from the estimate, feedback tuned to it and the lag.
 
     w = 0.6/T        k = min(0.38/T, 0.36·(w − b))        L⁺ = ±√(L² + 4σ²)
-    c = k·(m₋ − x)    e = ṁ₋ + c − p                        İ = 0.5·k·w·e/(L⁺·v²)
+    c = k·(m₋ − x)    e = ṁ₋ + c − p        İ = k·max(0.5·w, −0.8·b − 0.45·w)·e/(L⁺·v²)
     command = (m̈ − b·v·ṁ − v²·others)/(L·v²) + (w·(e + lead) − b·v·c)/(L⁺·v²) + I
 
 x is the angle, p the body rate, T the lag, m₋ the response one lag ago, and v the airspeed over
@@ -34,7 +34,8 @@ def gains(damping: float, lag: float) -> Gains:
     """Return the feedback's gains for this damping, which is at most 0, and this lag."""
     w = 0.6 / lag
     k = min(0.38 / lag, 0.36 * (w - damping))
-    return Gains(w, k, 0.5 * k * w)
+    # Where the aircraft's own damping outweighs w, the integral has that to push against.
+    return Gains(w, k, k * max(0.5 * w, -0.8 * damping - 0.45 * w))
 
 
 def wary(effectiveness: float, doubt: float) -> float:

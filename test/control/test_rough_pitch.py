@@ -1,0 +1,55 @@
+"""What ArduPlane's simulator showed: quick gusts in pitch, and much damping behind a long lag."""
+
+from collections import deque
+
+import numpy as np
+import pytest
+
+from benchmarks.flights import Aircraft
+from benchmarks.margins import margins
+from rls_forgetting import AdaptiveLoop
+
+STEP, STEPS_A_STATE, ENGAGED_AT = 0.00625, 4, 3.0
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_pitch_in_quick_gusts_is_probed_and_the_feedback_is_not_taken_for_the_aircraft(seed):
+    loop = AdaptiveLoop(axis="pitch")
+    pitch = rate = alpha = gust = surface = command = 0.0
+    waiting, learned = deque([0.0] * 5), []
+    for k, noise in enumerate(np.random.default_rng(seed).normal(size=5000).tolist()):
+        time = k * STEP
+        if k % STEPS_A_STATE == 0:
+            engaged = time > ENGAGED_AT
+            ours = loop.step(time, pitch, rate, command, 0.0, engaged=engaged, airborne=1.0)
+            command = ours if engaged else -1.2 * pitch - 0.1 * rate
+            learned += [loop.model["effectiveness"]] * (time > ENGAGED_AT + 5.0)
+        waiting.append(command)
+        surface += (waiting.popleft() - surface) * STEP / 0.14
+        gust += 0.055 * noise - gust * STEP / 0.042
+        rate += (25.0 * surface - 3.4 * rate - 159.0 * (alpha + gust)) * STEP
+        alpha += (rate - 20.0 * (alpha + gust)) * STEP
+        pitch += rate * STEP
+    assert loop.fault is None
+    assert min(learned) > 0.0 and max(learned) < 125.0
+
+
+def test_a_moment_that_comes_with_the_bank_is_soon_trimmed_out():
+    loop = AdaptiveLoop(50.0, 0.2, kp=25.0, kd=9.0, damping=-10.0, servo=0.16, adaptive=False)
+    roll = rate = surface = 0.0
+    waiting, errors = deque([0.0] * 4), []
+    for k in range(2000):
+        wanted = 0.35 if k % 800 < 400 else -0.35
+        waiting.append(loop.step(0.01 * k, roll, rate, waiting[-1], wanted))
+        surface += (waiting.popleft() - surface) * 0.01 / 0.16
+        rate += (50.0 * surface - 10.0 * rate - roll) * 0.01
+        roll += rate * 0.01
+        errors += [roll - wanted] * (k > 400 and k % 400 >= 250)
+    assert np.degrees(np.abs(errors).mean()) < 0.3
+
+
+@pytest.mark.parametrize("damping_times_lag", [0.6, 1.0, 2.0, 4.0])
+def test_much_damping_keeps_the_margins_with_the_lag_all_dead_time(damping_times_lag):
+    aircraft = Aircraft(-damping_times_lag / 0.17, 1.0, 0.17, 0.0, 0.0, 0.0, 0.0)
+    gain, phase, _ = margins(aircraft, 1.0)
+    assert gain > 6.0 and phase > 30.0
