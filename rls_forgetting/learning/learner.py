@@ -23,6 +23,8 @@ __all__ = ["RECENT", "SKIP_CAUSES", "Learner"]
 
 # The ground shows only after a while, so learning can be taken back by two seconds of flight.
 CHECKPOINT_EVERY, CHECKPOINTS = SECOND // 2, 5
+# A model of which less than this share is sure is still a guess.
+CLEAR = 0.8
 # The standard deviations cost several updates, so they are worked out only after this many
 # samples, except while they change fast.
 STD_EVERY = 12
@@ -199,9 +201,15 @@ class Learner:
             if whitened and ground.idle:
                 return "the aircraft is not manoeuvring"
         self._unchecked += step
-        if self._unchecked >= CHECKPOINT_EVERY and (ground.flying or ground.answered_for > WINDOW):
+        if self._unchecked >= CHECKPOINT_EVERY and self._shown_flying():
             self._checkpoint()
         return ""
+
+    def _shown_flying(self) -> bool:
+        """Whether the state says so, or the aircraft follows the trusted model or a better one."""
+        if self._ground.flying or self._ground.answered_for > WINDOW:
+            return True
+        return self._trusted.sure < CLEAR < Response.of(self.estimate(), self._axis).sure
 
     def _forget_checkpoints(self) -> None:
         self._checkpoints: deque[Memory] = deque(maxlen=CHECKPOINTS)
