@@ -25,7 +25,7 @@ from rls_forgetting.nodes.runtime.messages import (
     write_values,
 )
 from rls_forgetting.nodes.runtime.pairs import Pairs
-from rls_forgetting.nodes.runtime.topics import Latest, Mailbox, advertise, subscribe
+from rls_forgetting.nodes.runtime.topics import Audience, Latest, Mailbox, advertise, subscribe
 from rls_forgetting.parameters.file import Entry
 from rls_forgetting.parameters.sections.controller import ControllerSettings
 from rls_forgetting.parameters.spec import Settings
@@ -59,6 +59,7 @@ class ControllerNode(BaseNode):
 
         self._reference = JointState(name=[axis.name])
         self._references = advertise(self, JointState, axis.own("reference_in_use"))
+        self._audience = Audience(self._references)
         self._command = JointState(name=[axis.surface])
         self._statuses = advertise(self, DiagnosticStatus, axis.own("status"))
         self._commands = advertise(self, JointState, axis.command)
@@ -203,7 +204,7 @@ class ControllerNode(BaseNode):
             self._publish_status()
         self._commands.publish(write_values(self._command, state.stamp, [command]))
         self._answered += 1
-        if self._references.get_subscription_count():
+        if self._audience:
             reference = [controller.reference]
             self._references.publish(write_values(self._reference, state.stamp, reference))
         if changed and controller.fault:

@@ -21,7 +21,7 @@ from rls_forgetting.nodes.runtime.base import BaseNode
 from rls_forgetting.nodes.runtime.health import Health
 from rls_forgetting.nodes.runtime.keeper import RESUME, Keeper, check_writable
 from rls_forgetting.nodes.runtime.messages import read_state, state_form, write_estimate
-from rls_forgetting.nodes.runtime.topics import Mailbox, advertise, subscribe
+from rls_forgetting.nodes.runtime.topics import Audience, Mailbox, advertise, subscribe
 from rls_forgetting.parameters.file import Entry
 from rls_forgetting.parameters.sections.estimator import EstimatorSettings
 from rls_forgetting.parameters.spec import Settings
@@ -57,6 +57,7 @@ class EstimatorNode(BaseNode):
         self._probing = False
         self._estimate = JointState(name=list(self._learner.terms))
         self._estimates = advertise(self, JointState, axis.own("estimate"))
+        self._audience = Audience(self._estimates)
         self._statuses: Mailbox | None = None
         if not fed:
             if self.settings.method == "whitened":
@@ -137,7 +138,7 @@ class EstimatorNode(BaseNode):
         estimate = self._learner.estimate()
         if self.listener:
             self.listener(state.stamp, estimate)
-        if not self.listener or self._estimates.get_subscription_count():
+        if not self.listener or self._audience:
             self._estimates.publish(write_estimate(self._estimate, state.stamp, estimate))
 
     def take_mode(self, mode: str) -> None:

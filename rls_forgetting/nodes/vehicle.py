@@ -1,31 +1,26 @@
 """`vehicle_node`: a vehicle's attitude, surfaces and airspeed in, `state` out."""
 
-import math
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from geometry_msgs.msg import PoseStamped
-from nav_msgs.msg import Odometry
 from rclpy.exceptions import InvalidTopicNameException
-from sensor_msgs.msg import Imu, JointState
+from sensor_msgs.msg import JointState
 
 from rls_forgetting.aircraft.state import SECOND, State
 from rls_forgetting.errors import InputError
+from rls_forgetting.nodes.runtime.attitudes import READERS
 from rls_forgetting.nodes.runtime.base import BaseNode
 from rls_forgetting.nodes.runtime.fields import message_type, number_reader
 from rls_forgetting.nodes.runtime.health import Health
 from rls_forgetting.nodes.runtime.messages import FROM_VEHICLE, stamp_of, write_state
-from rls_forgetting.nodes.runtime.topics import Mailbox, advertise, subscribe
+from rls_forgetting.nodes.runtime.topics import Audience, Mailbox, advertise, subscribe
 from rls_forgetting.parameters.file import Entry
 from rls_forgetting.parameters.sections.vehicle import VehicleSettings
 from rls_forgetting.parameters.spec import Settings
 from rls_forgetting.parameters.tables import VEHICLE
 from rls_forgetting.sensing.vehicle import SKIP_CAUSES, Vehicle
-
-# An Imu marks a quantity that it does not have with this first element of its covariance.
-ABSENT = -1.0
 
 Readers = dict[str, Callable[[Any], float]]
 
@@ -46,6 +41,7 @@ class VehicleNode(BaseNode):
         self._state = JointState()
         self._state.header.frame_id = FROM_VEHICLE
         self._states = advertise(self, JointState, "state")
+        self._audience = Audience(self._states)
 
         self._inputs: dict[tuple[str, type], tuple[Mailbox, Readers]] = {}
         self._topics: dict[str, str] = {}
@@ -59,9 +55,9 @@ class VehicleNode(BaseNode):
             readers[name], self._topics[name] = reader, mailbox.subscription.topic_name
         self._counts = dict.fromkeys(self._topics, 0)
 
-        kind, self._parts = _ATTITUDES[self.settings.attitude_type]
+        kind, self._read, raw = READERS[self.settings.attitude_type]
         with _valid("attitude.topic", topic := self.settings.attitude_topic):
-            subscription = subscribe(self, kind, topic, self._on_attitude, with_info=True)
+            subscription = subscribe(self, kind, topic, self._on_attitude, with_info=True, raw=raw)
         self._attitude_topic = subscription.topic_name
 
     def configure(self, settings: Settings) -> None:
@@ -110,15 +106,14 @@ class VehicleNode(BaseNode):
         self._attitudes += 1
         now = time.monotonic()
         self._take_signals(now, info)
-        q, w = self._parts(message)
-        stamp = stamp_of(message) or self.get_clock().now().nanoseconds
-        state = self._vehicle.state(stamp, q, w and (w.x, w.y, w.z), now)
+        stamp, q, rates = self._read(message)
+        state = self._vehicle.state(stamp or self.get_clock().now().nanoseconds, q, rates, now)
         if state is None:
             return
         self._published += 1
         for listener in self.listeners:
             listener(state)
-        if not self.listeners or self._states.get_subscription_count():
+        if not self.listeners or self._audience:
             self._states.publish(write_state(self._state, state))
 
     def _take_signals(self, now: float, before: Mapping[str, Any] | None = None) -> None:
@@ -128,24 +123,6 @@ class VehicleNode(BaseNode):
                 for name, read in readers.items():
                     self._counts[name] += 1
                     self._vehicle.take(name, read(message), now, stamp or None)
-
-
-def _of_imu(message: Imu) -> tuple[Any, Any]:
-    has_rate = message.angular_velocity_covariance[0] != ABSENT
-    has_attitude = message.orientation_covariance[0] != ABSENT
-    q = _xyzw(message.orientation) if has_attitude else (math.nan,) * 4
-    return q, message.angular_velocity if has_rate else None
-
-
-def _xyzw(q: Any) -> tuple[float, ...]:
-    return q.x, q.y, q.z, q.w
-
-
-_ATTITUDES: dict[str, tuple[type, Callable[[Any], tuple[Any, Any]]]] = {
-    "imu": (Imu, _of_imu),
-    "odometry": (Odometry, lambda m: (_xyzw(m.pose.pose.orientation), m.twist.twist.angular)),
-    "pose": (PoseStamped, lambda m: (_xyzw(m.pose.orientation), None)),
-}
 
 
 @contextmanager

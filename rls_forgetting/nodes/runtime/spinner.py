@@ -5,6 +5,8 @@ times longer than the estimator does. Here one wait set is kept, and messages an
 straight to their callbacks. Service requests are rare, and are still left to the executor.
 """
 
+import time
+
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
@@ -12,6 +14,9 @@ from rclpy.node import Node
 from rls_forgetting.nodes.runtime.topics import WITH_INFO
 
 FOREVER = -1
+# While messages come faster than this, services are looked at only once in as many nanoseconds:
+# they are most of a wait set.
+SERVICES_EVERY = 5_000_000
 
 
 class Spinner:
@@ -24,6 +29,7 @@ class Spinner:
         self._executors = {each: _Executor(context=node.context) for each in (node, *others)}
         for each, executor in self._executors.items():
             executor.add_node(each)
+        self._woken = self._services_due = 0
         self._survey()
 
     def wake(self) -> None:
@@ -38,13 +44,23 @@ class Spinner:
         wait_set.clear_entities()
         for add, handle in self._waited_on:
             add(handle)
-        wait_set.wait(FOREVER)
+        now = time.monotonic_ns()
+        hurried, self._woken = now - self._woken < SERVICES_EVERY // 2, now
+        if hurried and now < self._services_due:
+            wait_set.wait(SERVICES_EVERY)
+        else:
+            self._services_due = now + SERVICES_EVERY
+            for handle in self._service_handles:
+                wait_set.add_service(handle)
+            wait_set.wait(FOREVER)
 
         ready = wait_set.get_ready_entities("subscription")
         for pointer, node, subscription in self._subscriptions:
             if pointer in ready and not self._executors[node].changed:  # it may be gone
                 self.serving = node
-                if taken := subscription.handle.take_message(subscription.msg_type, False):
+                if taken := subscription.handle.take_message(
+                    subscription.msg_type, subscription.raw
+                ):
                     subscription.callback(*taken[: 1 + hasattr(subscription, WITH_INFO)])
         ready = wait_set.get_ready_entities("timer")
         for pointer, node, timer in self._timers if ready else ():
@@ -61,7 +77,7 @@ class Spinner:
         """Let go of the nodes."""
         for executor in self._executors.values():
             executor.shutdown()
-        del self._waited_on, self._wait_set
+        del self._waited_on, self._service_handles, self._wait_set
 
     def _survey(self) -> None:
         nodes = self._executors
@@ -76,13 +92,13 @@ class Spinner:
         self._timers = [(each.handle.pointer, node, each) for node in nodes for each in node.timers]
         services = [(node, each) for node in nodes for each in node.services]
         self._services = {each.handle.pointer: node for node, each in services}
+        self._service_handles = [each.handle for _, each in services]
         sizes = (len(self._subscriptions), 1, len(self._timers), 0, len(services), 0)
         context = self.serving.context.handle
         self._wait_set = wait_set = rclpy_implementation.WaitSet(*sizes, context)
         self._waited_on = [
             *((wait_set.add_subscription, each.handle) for *_, each in self._subscriptions),
             *((wait_set.add_timer, each.handle) for *_, each in self._timers),
-            *((wait_set.add_service, each.handle) for _, each in services),
             (wait_set.add_guard_condition, self._guard.handle),
         ]
 

@@ -16,6 +16,8 @@ from rclpy.subscription import Subscription
 
 # Ten seconds at 100 Hz: a node that was held up finds every sample still waiting.
 DEPTH = 1000
+# Seconds for which a count of subscribers stands.
+RECOUNT = 0.02
 WITH_INFO = "with_info"
 
 
@@ -44,6 +46,19 @@ def subscribe(
     if with_info:
         setattr(subscription, WITH_INFO, True)
     return subscription
+
+
+class Audience:
+    """True while a publisher has a subscriber. To ask DDS costs almost as much as to publish."""
+
+    def __init__(self, publisher: Publisher) -> None:
+        self._publisher, self._listening, self._until = publisher, False, 0.0
+
+    def __bool__(self) -> bool:
+        if (now := time.monotonic()) >= self._until:
+            self._listening = self._publisher.get_subscription_count() > 0
+            self._until = now + RECOUNT
+        return self._listening
 
 
 class Mailbox:
