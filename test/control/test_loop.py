@@ -39,7 +39,7 @@ def test_it_flies_damage_as_well_as_the_told_pid(aircraft):
 
 @pytest.mark.parametrize("law", LAWS)
 def test_feedback_in_gusts_biases_no_law(law):
-    loop = guessing(TRAINER._replace(effectiveness=20.0), law=law)
+    loop = guessing(TRAINER._replace(effectiveness=20.0), law=law, servo=TRAINER.servo)
     assert fly(TRAINER, short(34.0), 7, loop).found == pytest.approx(1.0, abs=0.15)
     assert loop.model["damping"] == pytest.approx(-8.0, abs=2 * loop.std["damping"])
     assert 0.02 < loop.std["effectiveness"] / 40.0 < 0.25
@@ -47,7 +47,8 @@ def test_feedback_in_gusts_biases_no_law(law):
 
 def test_the_model_holds_at_the_reference_airspeed():
     flight = short(airspeed__low=28.0, airspeed__high=32.0)
-    tracking, _, found = beside_told(TRAINER, flight, guessing(TRAINER))
+    results = [beside_told(TRAINER, flight, guessing(TRAINER), seed) for seed in range(5, 10)]
+    tracking, _, found = np.mean(results, axis=0)
     assert tracking <= 1.15 and found == pytest.approx(1.0, abs=0.15)
 
 

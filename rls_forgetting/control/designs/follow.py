@@ -56,7 +56,7 @@ class Follow(Design):
         share, damping, effect = self._blended(now)
         b = min(damping, 0.0)
         lag = model.lag * now.caution
-        w, k, integral_gain = gains(b, lag)
+        w, k, integral_gain = gains(b / now.caution, lag)
         gain, drift = self.axis.kinematics(state)
         angle = self._smoothed(state.angle, gain * state.rate + drift, dt)
         drift += self._drift
