@@ -17,6 +17,7 @@ from rls_forgetting.aircraft.axes import AXES
 from rls_forgetting.aircraft.state import SECOND, State
 from rls_forgetting.aircraft.terms import TERMS
 from rls_forgetting.estimation.matrices import Array
+from rls_forgetting.learning.anchor import Anchor
 from rls_forgetting.learning.jumps import JumpTest
 from rls_forgetting.learning.lag import SurfaceLag
 from rls_forgetting.learning.method import Memory, Method
@@ -78,6 +79,7 @@ class Whitened(Method):
         self._rescale(np.array(settings.theta0))
         self.estimator.configure(theta0=settings.theta0 / self.scales)
         self.estimator.reset()
+        self._drop_anchor()
 
     @property
     def lag_suspect(self) -> bool:
@@ -89,6 +91,7 @@ class Whitened(Method):
 
     def recall(self, memory: Memory) -> None:
         super().recall(memory)
+        self._drop_anchor()
         self._jumps.clear()
 
     def adopt(self, memory: Memory) -> None:
@@ -137,7 +140,12 @@ class Whitened(Method):
             self.estimator, phi.tolist(), bounded, self._dt
         ):
             self.fresh = 0
+        if self._anchor:
+            self._anchor.hold(jumped=not self.fresh)
         return error
+
+    def _drop_anchor(self) -> None:
+        self._anchor = None if self._surface is None else Anchor(self.estimator, self._surface)
 
     def _row(self, start: State, end: State, speed: float) -> list[float]:
         """Return φ, y, and how much y would change with the doubt about the lag."""

@@ -9,29 +9,39 @@ from benchmarks.flights import Aircraft
 from benchmarks.margins import margins
 from rls_forgetting import AdaptiveLoop
 
-STEP, STEPS_A_STATE, ENGAGED_AT = 0.00625, 4, 3.0
+STEP, STEPS_A_STATE = 0.00625, 4
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_pitch_in_quick_gusts_is_probed_and_the_feedback_is_not_taken_for_the_aircraft(seed):
-    loop = AdaptiveLoop(axis="pitch")
+def cruise(loop, seed, seconds, engaged_at):
+    """Return L̂ from 5 s after the engagement, in level flight. The true L is 25."""
     pitch = rate = alpha = gust = surface = command = 0.0
     waiting, learned = deque([0.0] * 5), []
-    for k, noise in enumerate(np.random.default_rng(seed).normal(size=5000).tolist()):
+    for k, noise in enumerate(np.random.default_rng(seed).normal(size=round(seconds / STEP))):
         time = k * STEP
         if k % STEPS_A_STATE == 0:
-            engaged = time > ENGAGED_AT
+            engaged = time > engaged_at
             ours = loop.step(time, pitch, rate, command, 0.0, engaged=engaged, airborne=1.0)
             command = ours if engaged else -1.2 * pitch - 0.1 * rate
-            learned += [loop.model["effectiveness"]] * (time > ENGAGED_AT + 5.0)
+            learned += [loop.model["effectiveness"]] * (time > engaged_at + 5.0)
         waiting.append(command)
         surface += (waiting.popleft() - surface) * STEP / 0.14
-        gust += 0.055 * noise - gust * STEP / 0.042
+        gust += 0.055 * float(noise) - gust * STEP / 0.042
         rate += (25.0 * surface - 3.4 * rate - 159.0 * (alpha + gust)) * STEP
         alpha += (rate - 20.0 * (alpha + gust)) * STEP
         pitch += rate * STEP
     assert loop.fault is None
+    return learned
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_pitch_in_quick_gusts_is_probed_and_the_feedback_is_not_taken_for_the_aircraft(seed):
+    learned = cruise(AdaptiveLoop(axis="pitch"), seed, 31.25, engaged_at=3.0)
     assert min(learned) > 0.0 and max(learned) < 125.0
+
+
+def test_the_estimate_does_not_run_away_in_a_long_cruise():
+    learned = cruise(AdaptiveLoop(25.0, 0.18, axis="pitch", servo=0.14), 0, 200.0, engaged_at=0.0)
+    assert 25.0 / 2.5 < np.median(learned[-2000:]) < 25.0 * 2.5
 
 
 def test_a_moment_that_comes_with_the_bank_is_soon_trimmed_out():
