@@ -101,16 +101,21 @@ class Simulator:
         ask = mavlink.MAV_CMD_DO_SET_MODE
         self.until(lambda: self.mode == mode, lambda: self._command(ask, 1, mode))
 
-    def take_off(self):
-        """Climb at ten times real time, and end in level flight in FBWA, in real time."""
+    def boot(self):
         self.until(lambda: self.log["HEARTBEAT"])
         self.until(lambda: all(self.log[kind] for kind in STREAMS), self._ask_for_streams)
         self.until(lambda: any("EKF3 IMU1 is using GPS" in text for text in self.texts))
-        self.set_mode(TAKEOFF)
+
+    def arm(self):
         self.until(
             lambda: self.newest("HEARTBEAT", "base_mode") & mavlink.MAV_MODE_FLAG_SAFETY_ARMED,
             lambda: self._command(mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 1, 21196),
         )
+
+    def take_off(self):
+        """Climb at ten times real time, and end in level flight in FBWA, in real time."""
+        self.set_mode(TAKEOFF)
+        self.arm()
         self.until(lambda: self.newest("GLOBAL_POSITION_INT", "relative_alt") > 115_000)
         self.sticks[THROTTLE] = 1500
         self.set_mode(FBWA)

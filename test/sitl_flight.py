@@ -2,17 +2,21 @@
 
 import json
 import math
+import re
 import shutil
 import sys
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 import psutil
+import pytest
 from diagnostic_msgs.msg import DiagnosticStatus
 from sitl import MANUAL, ONBOARD, PITCH, ROLL, Simulator
 from std_msgs.msg import Float64
 from std_srvs.srv import Trigger
 
+NEEDS_ROS2 = pytest.mark.skipif(not shutil.which("ros2"), reason="needs the `ros2` command")
 STEP_DEGREES, STEP_SECONDS, SETTLED_AFTER = 20.0, 4.0, 1.5
 SAVED = [("ATTITUDE", "roll"), ("ATTITUDE", "pitch"), ("GLOBAL_POSITION_INT", "relative_alt")]
 
@@ -28,34 +32,43 @@ class Flight:
     def __init__(self, processes, probe, folder):
         self.processes, self.probe, self.folder = processes, probe, folder
         self.sim = self.program = None
-        self.references, self.events = [], {}
+        self.references, self.events, self._children = [], {}, []
         self.statuses = [probe.listen(t, DiagnosticStatus) for t in ("/status", "/pitch_status")]
         self._reference = probe.node.create_publisher(Float64, "/reference", 10)
 
     def close(self):
-        if self.program and self.program.poll() is None:
-            for child in psutil.Process(self.program.pid).children():
+        for child in self._children:
+            with suppress(psutil.NoSuchProcess):
                 child.terminate()
+        psutil.wait_procs(self._children, 10.0)
+        if self.program:
             self.program.stop()
         if self.sim:
             print(*self.sim.texts[-12:], sep="\n")
             self.sim.close()
             self._save()
 
-    def take_off(self, model="plane", **parameters):
+    def take_off(self, model="plane", parked=False, **parameters):
         self.sim = Simulator(self.folder, model, **parameters)
-        self.sim.take_off()
+        self.sim.boot()
+        if parked:
+            self.sim.set(SIM_SPEEDUP=1)
+        else:
+            self.sim.take_off()
         return self
 
-    def start(self, *options, launch=False):
-        """Start the nodes with the shipped config, and wait until they could engage."""
+    def start(self, *options, launch=False, obstacles=""):
+        """Start the nodes with the shipped config, and wait for just these obstacles."""
         if launch:
             words = [shutil.which("ros2"), "launch", "rls_forgetting", "autopilot.launch.py"]
             words += [f"connect:={ONBOARD}"]
         else:
             words = [sys.executable, "-m", "rls_forgetting", "fly", "--connect", ONBOARD]
         self.program = self.processes.run(*words, *options)
-        self.probe.health("autopilot", lambda report: not report["obstacles"], self._is_running)
+        self.probe.health(
+            "autopilot", lambda report: report["obstacles"] == obstacles, self._is_running
+        )
+        self._children = psutil.Process(self.program.pid).children()
         return self
 
     def call(self, service):
@@ -74,9 +87,13 @@ class Flight:
         return self.sim.time - began
 
     def process_of(self, node):
-        family = psutil.Process(self.program.pid)
-        named = (p for p in family.children() if f"__node:={node}" in p.cmdline())
-        return next(named, family)
+        """Return the node's own process, or else the one that started the others."""
+        for child in self._children:
+            words = " ".join(child.cmdline())
+            found = re.search(r"__node:=(\w+)", words) or re.search(r"/(\w+)_node ", words)
+            if found[1] == node:
+                return child
+        return psutil.Process(self.program.pid)
 
     @property
     def overridden(self):

@@ -1,11 +1,13 @@
-import shutil
+import json
 
 import numpy as np
 import pytest
-from sitl import FBWA, MANUAL
+from sitl import FBWA, MANUAL, PITCH
+from sitl_flight import NEEDS_ROS2
+
+from rls_forgetting.cli.main import main
 
 pytestmark = pytest.mark.arduplane
-NEEDS_ROS2 = pytest.mark.skipif(not shutil.which("ros2"), reason="needs the `ros2` command")
 
 
 @pytest.mark.parametrize(
@@ -93,3 +95,39 @@ def test_it_flies_a_flying_wing_with_remapped_reversed_sticks_and_expo(take_off)
     errors = flight.steps(3)
     print(errors)
     assert errors.settled < 2.0 and not flight.told("released")
+
+
+def test_a_probe_in_cruise_refreshes_the_model(take_off):
+    flight = take_off(SERVO1_MIN=1100, SERVO1_MAX=1900).start()
+    estimates, statuses = flight.probe.listen("/estimate"), flight.statuses[0]
+
+    def steady_rate():
+        model = dict(zip(estimates[-1].name, estimates[-1].position, strict=True))
+        return model["aileron"] / -model["rate"]
+
+    flight.engage()
+    flight.wait(5.0)
+    before = steady_rate()
+    flight.sim.set(SERVO1_MIN=1300, SERVO1_MAX=1700)
+    assert flight.call("/controller/probe").success
+    flight.until(lambda: statuses[-1].message == "probing", 1.0)
+    flight.until(lambda: statuses[-1].message == "flying", 5.1)
+    print(f"the steady rate per unit was {before:.2f}, and is {steady_rate():.2f}")
+    assert steady_rate() == pytest.approx(0.5 * before, rel=0.15) and flight.sim.mode == MANUAL
+
+
+def test_it_learns_from_the_pilot_and_its_recording_can_be_identified(take_off, tmp_path, capsys):
+    flight = take_off(SERVO1_MIN=1100, SERVO1_MAX=1900).start("--record", tmp_path / "bag")
+    estimates, sticks = flight.probe.listen("/estimate"), flight.sim.sticks
+    for k, seconds in enumerate([0.6, 1.0, 0.4, 0.8, 1.3] * 6):
+        flight.sim.bank(20.0 * (-1) ** k)
+        sticks[PITCH] = 1500 + 120 * (-1) ** (k // 2)
+        flight.wait(seconds)
+    assert flight.program.stop() == 0 and not flight.told("rls:")
+    assert {beat.custom_mode for beat in flight.sim.log["HEARTBEAT"][-20:]} == {FBWA}
+    heard = dict(zip(estimates[-1].name, estimates[-1].position, strict=True))
+    assert main(["identify", str(tmp_path / "bag"), "--json"]) == 0
+    fit = json.loads(capsys.readouterr().out)["fit"]
+    print(heard, fit)
+    assert heard["aileron"] > 0.0
+    assert heard["aileron"] / heard["rate"] == pytest.approx(fit["aileron"] / fit["rate"], rel=0.25)

@@ -1,7 +1,10 @@
 import signal
 
 import pytest
-from sitl import CIRCLE, CUT_OFF, FBWA, LOITER, MANUAL, MODE_SWITCH, PLACES, RTL
+from sitl import CIRCLE, CUT_OFF, FBWA, LOITER, MANUAL, MODE_SWITCH, PITCH, PLACES, ROLL, RTL
+from sitl_flight import NEEDS_ROS2
+
+from rls_forgetting.autopilot.crew import NODES
 
 pytestmark = pytest.mark.arduplane
 
@@ -16,10 +19,14 @@ def banked(flight):
 
 
 @pytest.mark.parametrize(
-    "node", ["controller", "pitch_controller", "estimator", "pitch_estimator", "autopilot"]
+    "launch, node",
+    [
+        *((False, node) for node in NODES),
+        *(pytest.param(True, node, marks=NEEDS_ROS2) for node in (*NODES, "launch")),
+    ],
 )
-def test_when_a_process_is_killed_the_override_ends_within_half_a_second(take_off, node):
-    flight = banked(take_off().start())
+def test_when_a_process_is_killed_the_override_ends_within_half_a_second(take_off, launch, node):
+    flight = banked(take_off().start(launch=launch))
     flight.process_of(node).kill()
     took = flight.until(lambda: not flight.overridden, 0.5)
     flight.wait(3.0)
@@ -28,7 +35,8 @@ def test_when_a_process_is_killed_the_override_ends_within_half_a_second(take_of
     if node == "autopilot":
         assert flight.sim.mode == MANUAL
     else:
-        assert flight.sim.mode == FBWA and abs(flight.roll) < 5.0 and flight.told(node)
+        assert flight.sim.mode == FBWA and abs(flight.roll) < 5.0
+        assert flight.told("the process that started us" if node == "launch" else node)
 
 
 @pytest.mark.parametrize("node", ["controller", "estimator", "autopilot"])
@@ -87,6 +95,9 @@ def test_a_failsafe_or_the_ground_station_keeps_the_mode_that_it_chose(take_off)
     banked(flight).sim.set(SIM_RC_FAIL=2)  # a receiver that signals its loss by low throttle
     flight.wait(2.5)
     assert flight.sim.mode == CIRCLE
+    flight.sim.set(SIM_RC_FAIL=0)
+    flight.wait(2.0)
+    assert flight.sim.mode == MANUAL and not flight.overridden  # ArduPlane's own doing
 
 
 def test_a_silent_receiver_goes_unnoticed_until_limits_duration(take_off):
@@ -113,3 +124,19 @@ def test_each_refusal_says_what_to_set_and_nothing_is_set_for_us(take_off):
         flight.sim.set(**{name: right})
     assert flight.sim.mode == FBWA
     flight.engage()
+
+
+def test_on_the_ground_it_refuses_and_shows_the_sticks(take_off):
+    flight = take_off(parked=True).start(obstacles="the aircraft is not armed")
+    states = flight.probe.listen("/state")
+    flight.sim.set_mode(MANUAL)
+    flight.sim.sticks |= {ROLL: 1750, PITCH: 1750}
+    flight.wait(1.5)
+    seen = dict(zip(states[-1].name, states[-1].position, strict=True))
+    assert (seen["aileron"], seen["elevator"]) == pytest.approx((0.5, 0.5), abs=0.01)
+    for node in NODES:
+        flight.probe.health(node, lambda report: report["level"] == 0)
+    flight.sim.arm()
+    flight.wait(1.0)
+    answer = flight.call("/autopilot/engage")
+    assert (answer.success, answer.message) == (False, "the aircraft is not airborne")
