@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cache
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,7 @@ from rls_forgetting.parameters.config import load_config
 from rls_forgetting.simulation import closed_loop
 
 SEEDS = 5
+LONG_CRUISE = Flight({"duration": 632.0}, 616.0, lambda t: 0.0 if 16 <= t < 616 else steps(t))
 
 
 def against_told(
@@ -99,8 +101,7 @@ def faults(seeds: range) -> None:
 
 def laws(seeds: range) -> None:
     """Every law: on damage, after ten minutes of cruise, and on the paper's case 1."""
-    trainer = AIRCRAFT["trainer"]
-    cruise = Flight({"duration": 632.0}, 616.0, lambda t: 0.0 if 16 <= t < 616 else steps(t))
+    trainer, cruise = AIRCRAFT["trainer"], LONG_CRUISE
     print("\nThe trainer, and case 1: tracking against the told PID / L̂ over L; RMS tracking")
     print(f"{'':14}{'damage':>12}{'10 min cruise':>16}{'case 1':>10}")
     for law in LAWS:
@@ -109,6 +110,29 @@ def laws(seeds: range) -> None:
         paper = np.mean([_case1(law, seed) for seed in seeds])
         print("{:14}{:>12}{:>16}{:10.4f}".format(law, *shown, paper), flush=True)
     print(f"{'cancel, shin_lee':42}{np.mean([_case1('', seed) for seed in seeds]):10.4f}")
+
+
+def floor(seeds: range) -> None:
+    """What the floor buys over plain forgetting, where the cruise excites little."""
+    print("\nThe trainer's 10 min cruise: tracking after it, and the range of L̂ over L during it")
+    for gust, law in product((0.2, 0.01), ("exponential", "shin_lee")):
+        aircraft, results = AIRCRAFT["trainer"]._replace(gust=gust), []
+        seen: list[float] = []
+        for seed in seeds:
+            loop = guessing(aircraft, law=law)
+            results.append(fly(aircraft, _watched(loop, seen), seed, loop))
+        low, high = np.array([min(seen), max(seen)]) / aircraft.effectiveness
+        error, faults = np.mean([r.tracking for r in results]), sum(bool(r.fault) for r in results)
+        print(f"  gusts {gust:<5}{law:12}{error:.4f} rad, {low:.2f} to {high:.2f}, {faults} faults")
+
+
+def _watched(loop: AdaptiveLoop, seen: list[float]) -> Flight:
+    def reference(time: float) -> float:
+        if 16 <= time < 616 and round(100 * time) % 100 == 0:
+            seen.append(loop.model["effectiveness"])
+        return LONG_CRUISE.reference(time)
+
+    return replace(LONG_CRUISE, reference=reference)
 
 
 def _case1(law: str, seed: int) -> float:
@@ -188,7 +212,7 @@ def _padasip() -> Any:
     return padasip.filters.FilterRLS(3, mu=0.99)
 
 
-STUDIES = {f.__name__: f for f in (tracking, lag, lossy, faults, laws, others, probe, speed)}
+STUDIES = {f.__name__: f for f in (tracking, lag, lossy, faults, laws, floor, others, probe, speed)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
