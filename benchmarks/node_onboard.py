@@ -3,7 +3,8 @@
     python -m benchmarks.node_onboard [--rate 1000] [--seconds 10] [--rounds 3]
 
 This process flies `rough_air`'s aircraft by the clock, as a vehicle: it publishes an Imu, the
-aileron and the airspeed, and applies the newest command. The set-ups take turns.
+aileron and the airspeed, and applies the newest command. The set-ups take turns. A bare rclpy
+relay shows what the machine allows, and the last column what a hypervisor took from it.
 """
 
 import argparse
@@ -28,8 +29,12 @@ from rls_forgetting.nodes.runtime.topics import Mailbox
 from rls_forgetting.parameters.config import load_config
 from rls_forgetting.simulation.plant import Plant
 
-CONFIG = "rough_air"
-SET_UPS = {"one process": ["onboard"], "three processes": ["vehicle", "estimator", "controller"]}
+NODES, CONFIG = "rls_forgetting.nodes", "rough_air"
+SET_UPS = {
+    "bare relay": ["relay"],
+    "one process": ["onboard"],
+    "three processes": ["vehicle", "estimator", "controller"],
+}
 AIRSPEED_EVERY = 50
 
 
@@ -83,29 +88,37 @@ def measure(names: list[str], rate: float, seconds: float) -> dict[str, list[flo
         for name in names:
             sensors = {"airspeed.topic": "airspeed"} if name in ("onboard", "vehicle") else {}
             words = node_words(name, CONFIG, **sensors)
-            processes.append(stack.enter_context(running("rls_forgetting.nodes", *words)))
+            command = (
+                ["benchmarks.bare_relay", "imu", "--ros-args"]
+                if name == "relay"
+                else [NODES, *words]
+            )
+            processes.append(stack.enter_context(running(*command)))
         while not aircraft.answered:
             aircraft.fly(0.1)
         aircraft.fly(2.0)  # discovery is over
         first = len(aircraft.sent)
         for process in processes:
             process.cpu_percent()
+        psutil.cpu_times_percent()
         gc.disable()
         aircraft.fly(seconds)
         gc.enable()
+        stolen = getattr(psutil.cpu_times_percent(), "steal", 0.0)
         load = sum(process.cpu_percent() for process in processes)
         memory = [process.memory_full_info() for process in processes]
         aircraft.fly(0.2)
     stamps = list(aircraft.sent)[first : first + round(seconds * rate) + 1]
     sent = np.array([aircraft.sent[stamp] - aircraft.sent[stamps[0]] for stamp in stamps])
     answered = np.array(
-        [aircraft.answered.get(stamp, 2**62) - aircraft.sent[stamps[0]] for stamp in stamps]
+        [aircraft.answered.get(stamp, math.inf) - aircraft.sent[stamps[0]] for stamp in stamps]
     )
     return {
         "latency": ((answered - sent) / 1e6).tolist(),
         "in time": (answered[:-1] < sent[1:]).tolist(),
         "rate": [(len(sent) - 1) * SECOND / sent[-1]],
         "load": [load],
+        "stolen": [stolen],
         "resident": [sum(each.rss for each in memory) / 1e6],
         "private": [sum(each.uss for each in memory) / 1e6],
     }
@@ -126,15 +139,18 @@ def main() -> None:
                     found[label][key] += values
         rclpy.shutdown()
 
-    print(f"\n{'':16}    Hz  in time  median ms  p99 ms  % of a core  resident MB  private MB")
+    print(
+        f"\n{'':16}    Hz  in time  median ms  p99 ms  % of a core",
+        " resident MB  private MB  % stolen",
+    )
     mean = {label: {key: np.mean(v) for key, v in rows.items()} for label, rows in found.items()}
     for label, means in mean.items():
-        median, p99 = np.percentile(found[label]["latency"], [50, 99])
+        median, p99 = np.percentile(found[label]["latency"], [50, 99], method="lower")
         print(
             f"{label:16}{means['rate']:6.0f}{means['in time']:9.2%}{median:11.2f}{p99:8.2f}"
-            f"{means['load']:13.0f}{means['resident']:13.0f}{means['private']:12.0f}"
+            f"{means['load']:13.0f}{means['resident']:13.0f}{means['private']:12.0f}{means['stolen']:10.1f}"
         )
-    one, three = mean.values()
+    _, one, three = mean.values()
     print(*(f"{key}: {one[key] / three[key]:.2f}" for key in ("load", "resident", "private")))
 
 
