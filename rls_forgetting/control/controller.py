@@ -50,7 +50,7 @@ class Controller:
         self._command: float | None = None
         self._in_charge = False
         self._their_trim: float | None = None
-        self._offset = self._old_integral = 0.0
+        self._offset = self._old_integral = self._watched = 0.0
 
     @property
     def mode(self) -> Mode:
@@ -183,8 +183,11 @@ class Controller:
         trim = state.surface
         if model.known:
             trim += min(model.damping, 0.0) * state.rate / (model.effectiveness * now.speed)
-        before = trim if self._their_trim is None else self._their_trim
-        self._their_trim = before + (trim - before) * now.dt / (THEIR_TRIM + now.dt)
+        if self._their_trim is None:
+            self._their_trim, self._watched = trim, 0.0
+        # A plain mean at first, or the first sample would count for seconds.
+        self._watched = min(self._watched + now.dt, THEIR_TRIM)
+        self._their_trim += (trim - self._their_trim) * now.dt / (self._watched + now.dt or 1.0)
         self._in_charge = False
         now.wanted.start(state.angle, state.rate)
         return _clip(state.surface, 0.0, self._settings.aileron_limit)

@@ -63,3 +63,10 @@ def test_much_damping_keeps_the_margins_with_the_lag_all_dead_time(damping_times
     aircraft = Aircraft(-damping_times_lag / 0.17, 1.0, 0.17, 0.0, 0.0, 0.0, 0.0)
     gain, phase, _ = margins(aircraft, 1.0)
     assert gain > 6.0 and phase > 30.0
+
+
+def test_the_first_sample_of_the_other_pilot_is_not_taken_for_their_trim():
+    loop = AdaptiveLoop()
+    for k in range(100):
+        loop.step(0.02 * k, 0.0, 0.0, 0.1 if k else 0.9, 0.0, engaged=False, airborne=1.0)
+    assert loop.step(2.0, 0.0, 0.0, 0.1, 0.0, airborne=1.0) == pytest.approx(0.1, abs=0.05)
