@@ -94,8 +94,12 @@ def measure(names: list[str], rate: float, seconds: float) -> dict[str, list[flo
                 else [NODES, *words]
             )
             processes.append(stack.enter_context(running(*command)))
+        deadline = time.monotonic() + 60.0
         while not aircraft.answered:
-            aircraft.fly(0.1)
+            if time.monotonic() > deadline:
+                raise SystemExit(f"no command from {', '.join(names)} within a minute")
+            aircraft.fly(0.01)
+            time.sleep(0.1)  # leave the processor to the nodes that are starting
         aircraft.fly(2.0)  # discovery is over
         first = len(aircraft.sent)
         for process in processes:
