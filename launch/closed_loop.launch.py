@@ -1,5 +1,7 @@
 """Fly a simulated scenario through the plant, and each axis's estimator and controller."""
 
+from typing import Any
+
 from launch import LaunchDescription
 from launch_ros.actions import Node
 
@@ -30,7 +32,7 @@ def nodes(config: str, lockstep: str, law: str, record: str, namespace: str) -> 
     # In lockstep the plant would wait for a dead estimator for ever.
     waited_for = switch("lockstep", lockstep) if lockstep else configured
     ends = Ends.ON_FAILURE if waited_for else Ends.ON_REFUSAL
-    plant = {
+    plant: dict[str, Any] = {
         "lockstep": lockstep,
         "wait_for_recorder": bool(record),
         "axes": [axis.name for axis in axes],

@@ -28,7 +28,7 @@ def nodes(config: str, law: str, record: str, namespace: str, one_process: str =
     axes, warnings = vehicle_axes(*read(config, namespace))
     checked(config, namespace, ["vehicle", *nodes_of(axes)])
     recording = recorder(config, namespace, record, vital=False)
-    learning = {"law": law, "keep_on_restart": True}
+    learning: dict[str, Any] = {"law": law, "keep_on_restart": True}
     if switch("one_process", one_process):
         whole = node("onboard", config, namespace, ends=Ends.ALWAYS, wrap=True, **learning)
         return [whole, *recording]

@@ -1,5 +1,7 @@
 """Play a flight log through the estimator."""
 
+from typing import Any
+
 from launch import LaunchDescription
 from launch_ros.actions import Node
 
@@ -14,7 +16,7 @@ ARGUMENTS = {
 
 
 def nodes(log: str, config: str, rate: str, law: str, record: str, namespace: str) -> list[Node]:
-    replay = {"log": log, "rate": rate, "wait_for_recorder": bool(record)}
+    replay: dict[str, Any] = {"log": log, "rate": rate, "wait_for_recorder": bool(record)}
     return [
         node("replay", config, namespace, ends=Ends.ALWAYS, **replay),
         node("estimator", config, namespace, ends=Ends.ALWAYS, law=law),
