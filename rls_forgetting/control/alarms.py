@@ -8,7 +8,7 @@ from rls_forgetting.control.designs.design import Moment
 # is slowing down, and in any case.
 RUNAWAY, LOST = 0.45, 1.0
 # The same during a probe, which rocks the aircraft and holds it only loosely.
-PROBE_ROOM = 0.75
+PROBE_ROOM = 0.87
 # A swing of the command is at least this share of its limit, or of 1, and ends within SLOWEST s.
 SWING, SLOWEST = 0.35, 2.0
 # Regular swings in a row after which the gains come down, and after which, if they have lasted

@@ -6,7 +6,7 @@ the Frequency Domain".
 
 import math
 
-from rls_forgetting.aircraft.axes import AXES, Axis
+from rls_forgetting.aircraft.axes import AXES, ROLL, Axis
 from rls_forgetting.control.designs.design import Moment
 
 SHORTEST, LONGEST = 3.0, 4.9
@@ -28,6 +28,7 @@ class Probe:
     """One probe, from its start."""
 
     def __init__(self, axis: Axis, gusts: float = 0.0) -> None:
+        self._axis = axis
         self._pace = PACES[list(AXES).index(axis.name) % len(PACES)]
         self.elapsed = 0.0
         self._size = FIRST_SIZE + HEAD_START * min(math.sqrt(gusts), MOST_GUSTS)
@@ -37,9 +38,13 @@ class Probe:
         """The power of the quick part of the rate before the probe."""
 
     def listen(self, now: Moment) -> None:
-        """Note how much the aircraft moves without the probe."""
-        power = self._quick(now.state.rate, now.dt) ** 2
-        self.gusts += (power - self.gusts) * now.dt / (GUST_MEMORY + now.dt)
+        """Note how much the aircraft moves without the probe.
+
+        Not in roll: nothing pulls a wing back, so a larger probe would carry a quick aircraft away.
+        """
+        if self._axis is not ROLL:
+            power = self._quick(now.state.rate, now.dt) ** 2
+            self.gusts += (power - self.gusts) * now.dt / (GUST_MEMORY + now.dt)
 
     def signal(self, now: Moment, limit: float) -> float:
         """Move on to this moment, and return what to add to the command."""
@@ -47,7 +52,7 @@ class Probe:
         self.elapsed += dt
         self._power += (self._quick(rate, dt) ** 2 - self._power) * dt / (0.2 + dt)
         enough = ENOUGH**2 + OVER_GUSTS * min(self.gusts, MOST_GUSTS**2)
-        shortfall = max(1.0 - self._power / enough, -0.5)
+        shortfall = max(1.0 - self._power / enough, -1.5)
         self._size = min(self._size * math.exp(GROWTH * shortfall * dt), LARGEST)
         phase = math.tau * self._pace * self.elapsed
         tones = sum(size * math.sin(hz * phase + start) for hz, size, start in TONES)

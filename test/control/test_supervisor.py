@@ -181,3 +181,18 @@ def test_an_aircraft_that_levels_itself_is_not_taken_for_carried():
         rate += 0.0096 * (-8.0 * rate - 60.0 * angle) + 0.96 * 40.0 * lag.advance(stick, 0.01)
         angle += 0.01 * rate
     assert loop.model["effectiveness"] == pytest.approx(40.0, rel=0.15)
+
+
+@pytest.mark.parametrize("seconds", [2.0, 2.3, 2.6])
+def test_a_lively_pilot_does_not_make_the_roll_probe_violent(seconds):
+    loop, lag = AdaptiveLoop(), SurfaceLag(0.04, 0.04, 0.0)
+    angle = rate = command = 0.0
+    angles = []
+    for k in range(round(100 * seconds) + 500):
+        engaged = 0.01 * k >= seconds
+        ours = loop.step(0.01 * k, angle, rate, command, 0.0, engaged=engaged)
+        command = ours if engaged else 0.1 * math.cos(0.15 * k)
+        rate += 0.01 * -5.0 * rate + 115.0 * lag.advance(command, 0.01)
+        angle += 0.01 * rate
+        angles.append(abs(angle))
+    assert loop.mode == "flying" and max(angles) < math.radians(40)

@@ -5,7 +5,7 @@ import random
 
 import numpy as np
 import pytest
-from probe import STEP, stamp
+from probe import stamp
 from processes import executable
 from rcl_interfaces.msg import Parameter, ParameterValue
 from rcl_interfaces.srv import DescribeParameters, SetParameters
@@ -142,9 +142,10 @@ def test_hundreds_of_random_changes_in_flight(processes, probe):
     assert (report["law"], float(report["mu"])) == (law, pytest.approx(mu))
     assert float(report["delta"]) == pytest.approx(delta * LAWS[law].has_floor)
     assert probe.set("controller", aileron_limit=1e-3).successful
-    now = stamp(commands[-1])
-    probe.wait(lambda: stamp(commands[-1]) > now + 200 * STEP)
-    assert abs(commands[-1].position[0]) <= 1e-3
+    probe.wait(lambda: abs(commands[-1].position[0]) <= 1e-3)  # older ones may still be queued
+    limited = len(commands)
+    probe.wait(lambda: len(commands) > limited + 200)
+    assert max(abs(message.position[0]) for message in commands[limited:]) <= 1e-3
     assert np.isfinite([m.position for m in commands]).all()
     assert [node.stop() for node in nodes] == [0, 0, 0]
     assert not any("a callback failed" in node.output for node in nodes)
