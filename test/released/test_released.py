@@ -3,18 +3,21 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
 from rls_forgetting.aircraft.learner import Learner
+from scipy.io import loadmat
 
 from rls_forgetting.aircraft import saved_estimate
 from rls_forgetting.identification.states import states_of
-from rls_forgetting.logs.flight import load_flight
+from rls_forgetting.logs.flight import Selection, load_flight, load_flights
 from rls_forgetting.parameters.config import load_config
 
-pytestmark = pytest.mark.parametrize("release", [Path(__file__).parent / "0.1"], ids=["0.1"])
+FIRST, SECOND = (Path(__file__).parent / name for name in ("0.1", "0.2"))
 
 
+@pytest.mark.parametrize("release", [FIRST, SECOND], ids=lambda path: path.name)
 def test_a_parameter_file_keeps_every_value(release):
     config = load_config(release / "parameters.yaml")
     for node, section in yaml.safe_load((release / "parameters.yaml").read_text()).items():
@@ -22,7 +25,8 @@ def test_a_parameter_file_keeps_every_value(release):
             assert config[node][name] == (tuple(value) if isinstance(value, list) else value)
 
 
-def test_an_estimate_loads_and_its_bag_gives_it_again(release):
+def test_an_estimate_loads_and_its_bag_gives_it_again():
+    release = FIRST
     settings = load_config(release / "parameters.yaml")["estimator"]
     stored = json.loads((release / "estimate.json").read_text())
     loaded, replayed = Learner(settings), Learner(settings)
@@ -32,3 +36,24 @@ def test_an_estimate_loads_and_its_bag_gives_it_again(release):
     for state in states_of(load_flight(release / "bag"), "", progress=False):
         replayed.observe(state)
     assert replayed.estimator.theta == pytest.approx(stored["theta"], abs=1e-9)
+
+
+def test_a_whitened_estimate_loads_whole():
+    stored = json.loads((SECOND / "estimate.json").read_text())
+    learner = Learner(load_config(SECOND / "parameters.yaml")["estimator"])
+    saved_estimate.load(learner, SECOND / "estimate.json")
+    again = json.loads(saved_estimate.dumps(learner))
+    for key in ("theta", "information", "reference_airspeed", "lag", "servo"):
+        assert np.allclose(again[key], stored[key], rtol=1e-12, atol=0.0)
+
+
+def test_a_bag_of_three_axes_opens_whole():
+    flights = load_flights(SECOND / "bag", Selection(), ("roll", "pitch", "yaw"))
+    assert [len(flight) for flight in flights.values()] == [151] * 3
+    assert {"airspeed", "alpha"} <= set(flights["pitch"].more)
+
+
+def test_both_files_of_a_linear_model_hold_the_same():
+    text, matlab = json.loads((SECOND / "model.json").read_text()), loadmat(SECOND / "model.mat")
+    for key in "ABCD":
+        assert matlab[key].tolist() == text[key]
