@@ -11,6 +11,8 @@ RUNAWAY, LOST = 0.45, 1.0
 PROBE_ROOM = 0.87
 # A swing of the command is at least this share of its limit, or of 1, and ends within SLOWEST s.
 SWING, SLOWEST = 0.35, 2.0
+# One that moves the aircraft by fewer radians is the gyro's noise, through a weak surface's gain.
+LEAST_TRAVEL = 0.005
 # Regular swings in a row after which the gains come down, and after which, if they have lasted
 # this many seconds, the oscillation is sustained.
 WARY_SWINGS, FATAL_SWINGS, FATAL_SECONDS = 4, 12, 2.5
@@ -75,7 +77,7 @@ class Oscillation:
         if not (0.6 * self._before < took < min(1.6 * self._before, SLOWEST)):
             self._swings = 0 if took > 3.0 * self._before else max(self._swings - 3, 0)
             self._lasted *= bool(self._swings)
-        elif self._wanted_travel < 0.5 * self._travel:
+        elif max(2.0 * self._wanted_travel, LEAST_TRAVEL) < self._travel:
             self._swings += 1
             self._lasted += took
             self.hertz = 1.0 / (took + self._before)

@@ -196,3 +196,11 @@ def test_a_lively_pilot_does_not_make_the_roll_probe_violent(seconds):
         angle += 0.01 * rate
         angles.append(abs(angle))
     assert loop.mode == "flying" and max(angles) < math.radians(40)
+
+
+def test_noise_through_the_gain_of_a_weak_surface_is_no_oscillation():
+    airliner = TRAINER._replace(damping=-1.2, effectiveness=0.37, gust=0.01, kp=1.0, kd=1.8)
+    level = Flight({"duration": 40.0, "noise.rate": 0.003}, reference=lambda time: 0.0)
+    loop = guessing(airliner)
+    assert fly(airliner, level, 7, loop).fault is None
+    assert loop._controller._supervisor.oscillation.caution == 1.0
