@@ -27,6 +27,7 @@ class Model:
         """The command that holds the rate at zero."""
         self._places: dict[str, int] = {}
         self._trimmed = False
+        self._response_std: Sequence[float] = ()
         self._found_side = self._found_least = 0.0
         self.configure(settings)
 
@@ -74,11 +75,13 @@ class Model:
 
     def _derive(self) -> None:
         self._pick_values()
-        effect = self.side * abs(self.effectiveness)
-        self.response = Response(self.damping, effect, self.lag, sure=LEAST_SURE)
-        """What the aircraft must do if it is flying."""
-        if self.unbiased:
+        effect, std = self.side * abs(self.effectiveness), self.estimate.std
+        if not self.unbiased:
+            self.response = Response(self.damping, effect, self.lag, sure=LEAST_SURE)
+            """What the aircraft must do if it is flying."""
+        elif not std or std != self._response_std:  # a few times a second is often enough
             self.response = Response.of(self.estimate, self._axis)._replace(effect=effect)
+        self._response_std = std if self.unbiased else ()
 
     def _pick_values(self) -> None:
         _, theta, std, lag = self.estimate

@@ -14,8 +14,8 @@ from rls_forgetting.estimation.estimator import Estimator
 MEMORY = 0.6  # seconds
 # The share of a jump that is taken at once. The rest is left to the recursion.
 TAKEN = 0.7
-# A jump is expected to be about 1, or in L this share of L, down to SMALLEST.
-USUAL, SMALLEST = 0.7, 0.2
+# A jump is expected to be about 1. One in L is these shares of L, but at least SMALLEST.
+LOSS, GAIN, SMALLEST = 1.0, 0.6, 0.3
 
 
 class JumpTest:
@@ -39,7 +39,10 @@ class JumpTest:
             sums[3] = evidence = kept * kept * evidence + regressor * regressor
             if agreement * agreement <= limit * evidence:
                 continue
-            expected = USUAL * abs(estimator.theta[int(k)]) if k == self._surface else 1.0
+            expected = 1.0
+            if k == self._surface:
+                value = estimator.theta[int(k)]
+                expected = abs(value) * (GAIN if agreement * value > 0.0 else LOSS)
             evidence += min(max(expected, SMALLEST), 1.0) ** -2
             if (strength := agreement * agreement / (limit * evidence)) > strongest:
                 strongest, found = strength, (int(k), agreement / evidence)
@@ -47,7 +50,10 @@ class JumpTest:
             return False
         k, jump = found
         theta, r = estimator.theta, estimator.information
-        theta[k] += TAKEN * jump
+        taken = TAKEN * jump
+        if k == self._surface and taken * theta[k] < -TAKEN * theta[k] ** 2:
+            taken = -TAKEN * theta[k]  # a change of sign is left to the recursion too
+        theta[k] += taken
         r -= np.outer(r[k], r[k]) / (1.0 / jump**2 + r[k, k])  # its variance grows by jump²
         estimator.restore(theta, r)
         self.clear()
