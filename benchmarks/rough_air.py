@@ -100,16 +100,14 @@ def faults(seeds: range) -> None:
 
 
 def laws(seeds: range) -> None:
-    """Every law: on damage, after ten minutes of cruise, and on the paper's case 1."""
-    trainer, cruise = AIRCRAFT["trainer"], LONG_CRUISE
-    print("\nThe trainer, and case 1: tracking against the told PID / L̂ over L; RMS tracking")
-    print(f"{'':14}{'damage':>12}{'10 min cruise':>16}{'case 1':>10}")
+    """Every law: on the trainer's damage, and on the paper's case 1 with a servo and gusts."""
+    print("\nDamage: tracking against the told PID / L̂ over L. Case 1: RMS tracking")
     for law in LAWS:
-        cells = [against_told(trainer, f, seeds, law=law) for f in (FLIGHTS["damage"], cruise)]
-        shown = (r.fault or f"{r.tracking:.2f}/{r.found:.2f}" for r in cells)
+        r = against_told(AIRCRAFT["trainer"], FLIGHTS["damage"], seeds, law=law)
         paper = np.mean([_case1(law, seed) for seed in seeds])
-        print("{:14}{:>12}{:>16}{:10.4f}".format(law, *shown, paper), flush=True)
-    print(f"{'cancel, shin_lee':42}{np.mean([_case1('', seed) for seed in seeds]):10.4f}")
+        shown = r.fault or f"{r.tracking:.2f}/{r.found:.2f}"
+        print(f"{law:14}{shown:>12}{paper:10.4f}", flush=True)
+    print(f"{'cancel, shin_lee':26}{np.mean([_case1('', seed) for seed in seeds]):10.4f}")
 
 
 def floor(seeds: range) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from rls_forgetting.estimation.estimator import Estimator
 
-MEMORY = 0.6  # seconds
+MEMORY = 0.9  # seconds
 # The share of a jump that is taken at once. The rest is left to the recursion.
 TAKEN = 0.7
 # A jump is expected to be about 1. One in L is these shares of L, but at least SMALLEST.

@@ -32,7 +32,7 @@ LAG_DOUBT = 0.12
 NOISE_MEMORY, CROSS_MEMORY = 1.0, 5.0
 LEAST_DEVIATION = 0.01  # rad/s²; no real aircraft fits the model better
 # Standard deviations of evidence for a jump: in L, and in another term.
-JUMP, OTHER_JUMP = 3.3, 4.0
+JUMP, OTHER_JUMP = 3.1, 4.0
 # Until the error's variance rests on this many samples, rough air would pass for a jump.
 MEASURED = 15
 
