@@ -21,6 +21,8 @@ FEWEST_SAMPLES = 30
 TOLD, SURE = 4.0, 6.0
 # A stated lag is refuted by one that makes the data e to this power times as likely.
 REFUTED = 10.0
+# A shorter one raises the gains, so it needs far more.
+SHORTER = 22.0
 
 
 class Survey:
@@ -90,7 +92,7 @@ class Survey:
         if not (self.stated or self._probed or self.finished):
             return None
         if self.stated:
-            if advantage < REFUTED or sureness < SURE:
+            if advantage < (REFUTED if lag[0] > self.stated[0] else SHORTER) or sureness < SURE:
                 return None
             self.stated = lag
         return self._as_memory(theta, covariance, *lag)

@@ -173,3 +173,10 @@ def test_strong_gusts_do_not_shrink_the_estimate_of_a_quick_aircraft():
     racer = AIRCRAFT["racer"]
     found = [fly(racer, short(42.0), seed, guessing(racer)).found for seed in range(4)]
     assert np.mean(found) == pytest.approx(1.0, abs=0.1)
+
+
+def test_a_right_lag_is_not_traded_for_a_shorter_one_on_a_lossy_link():
+    loop = guessing(AIRCRAFT["racer"])
+    flight = short(18.0, rate_hz=50.0, damage__share=3.0)
+    assert fly(AIRCRAFT["racer"], flight, 400, loop, lost=0.1).fault is None
+    assert loop.delay == AIRCRAFT["racer"].lag
