@@ -96,6 +96,11 @@ class Estimator:
         return matrices.inverse(self._r, self._p_max)
 
     @property
+    def variances(self) -> Array:
+        """The diagonal of P, at a fraction of the cost of `covariance`."""
+        return np.abs(matrices.solve(self._r.copy("F"), np.eye(self._size)).diagonal())
+
+    @property
     def law(self) -> str:
         """The name of the law in use."""
         return self._law.name

@@ -32,7 +32,7 @@ class Anchor:
             self._value = min(self._value, float(estimator.theta[k]), key=abs)
         elif self._count % EVERY == 0 and estimator.delta:
             value = float(estimator.theta[k])
-            if math.sqrt(estimator.covariance[k, k]) < max(CLEAR, CLEAR_SHARE * abs(value)):
+            if math.sqrt(estimator.variances[k]) < max(CLEAR, CLEAR_SHARE * abs(value)):
                 self._value = value
             else:
                 phi = np.zeros(len(estimator.theta))

@@ -98,7 +98,7 @@ class Learner:
         if self._estimate is None:
             method = self._method
             if self._std is None:
-                variances = self.estimator.covariance.diagonal() * method.noise
+                variances = self.estimator.variances * method.noise
                 self._std = (np.sqrt(variances) * method.scales).tolist()
             theta = (self.estimator.theta * method.scales).tolist()
             lag = math.nan if self._blind else method.lag

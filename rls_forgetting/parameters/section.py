@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any, ClassVar, Generic, TypeVar
+from operator import itemgetter, setitem
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 from rls_forgetting.parameters.spec import Kind, Parameter, Table
 
@@ -10,21 +11,23 @@ T = TypeVar("T")
 S = TypeVar("S", bound="Section")
 
 
-class Setting(Generic[T]):
+class Setting(property, Generic[T]):
     """One parameter. Its ROS name is the attribute's, unless `name` gives a dotted one."""
 
     def __init__(self, kind: Kind, default: T | None, meaning: str, **options: Any) -> None:
         self.parameter = Parameter(options.pop("name", ""), kind, default, meaning, **options)
 
     def __set_name__(self, owner: type, attribute: str) -> None:
-        self._name = self.parameter.name or attribute
-        self.parameter = replace(self.parameter, name=self._name)
+        name = self.parameter.name or attribute
+        self.parameter = replace(self.parameter, name=name)
+        # Settings are read on every sample, and this way a read runs no Python.
+        super().__init__(itemgetter(name), lambda section, value: setitem(section, name, value))
 
-    def __get__(self, section: "Section", owner: type | None = None) -> T:
-        return self if section is None else section[self._name]  # type: ignore[no-any-return]
+    if TYPE_CHECKING:
 
-    def __set__(self, section: "Section", value: T) -> None:
-        section[self._name] = value
+        def __get__(self, section: Any, owner: type | None = None) -> T: ...  # type: ignore[override]
+
+        def __set__(self, section: "Section", value: T) -> None: ...
 
 
 def number(default: float | None, meaning: str, **options: Any) -> Setting[float]:
