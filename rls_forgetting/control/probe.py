@@ -52,7 +52,7 @@ class Probe:
         self.elapsed += dt
         self._power += (self._quick(rate, dt) ** 2 - self._power) * dt / (0.2 + dt)
         enough = ENOUGH**2 + OVER_GUSTS * min(self.gusts, MOST_GUSTS**2)
-        shortfall = max(1.0 - self._power / enough, -1.5)
+        shortfall = max(1.0 - self._power / enough, -0.5)
         self._size = min(self._size * math.exp(GROWTH * shortfall * dt), LARGEST)
         phase = math.tau * self._pace * self.elapsed
         tones = sum(size * math.sin(hz * phase + start) for hz, size, start in TONES)
