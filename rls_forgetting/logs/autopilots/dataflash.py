@@ -27,7 +27,7 @@ _FMT = re.compile(rb"\xa3\x95\x80(.)(.)(\w[\w\0]{3})([A-Za-z\0]{16})([ -~\0]{64}
 
 class _Layout(NamedTuple):
     name: str
-    record: np.dtype[Any]
+    record: "np.dtype[Any]"
     codes: dict[str, str]
 
 

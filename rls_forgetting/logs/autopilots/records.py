@@ -12,13 +12,13 @@ SPAN = 1 << 22
 Offsets = NDArray[Any]
 
 
-def at_least(kind: Any, stored: np.dtype[Any]) -> Any:
+def at_least(kind: Any, stored: "np.dtype[Any]") -> Any:
     """An integer type as it is, or the smallest float from `kind` up that holds what is stored."""
     return np.result_type(kind, stored) if np.issubdtype(kind, np.floating) else kind
 
 
 def gather(
-    path: Path, offsets: Offsets, layout: np.dtype[Any], fields: Sequence[str], kind: Any = None
+    path: Path, offsets: Offsets, layout: "np.dtype[Any]", fields: Sequence[str], kind: Any = None
 ) -> list[NDArray[Any]]:
     """Some fields of the records at increasing offsets, as stored, or as at least `kind`."""
     kinds = (at_least(kind, layout[field]) if kind else layout[field] for field in fields)

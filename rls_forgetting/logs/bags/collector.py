@@ -68,7 +68,7 @@ class Collector:
     def _read(
         self, layout: Layout, batch: Batch, rows: Stamps, stamps: Stamps, values: Floats
     ) -> None:
-        def numbers(offset: int, kind: np.dtype[Any]) -> NDArray[Any]:
+        def numbers(offset: int, kind: "np.dtype[Any]") -> NDArray[Any]:
             shape = (len(batch.data) - kind.itemsize + 1,)
             found: NDArray[Any] = np.ndarray(shape, kind, batch.data, strides=(1,))[starts + offset]
             return found

@@ -20,12 +20,12 @@ class Layout:
         self._types, self._data, self._ros1 = types, data, ros1
         self._order = "<" if ros1 or data[1] & 1 else ">"
         self._at = 0 if ros1 else 4
-        self._numbers: dict[str, tuple[int, np.dtype[Any], int]] = {}
+        self._numbers: dict[str, tuple[int, Any, int]] = {}
         self._joints: list[str] = []
         self.frame = [] if ros1 else [1]
         self._message(msgtype, "")
 
-    def place(self, path: str) -> tuple[int, np.dtype[Any]] | None:
+    def place(self, path: str) -> "tuple[int, np.dtype[Any]] | None":
         """The offset and type of a number, such as `data[0]` or `position[roll]`, if any."""
         name, _, key = (
             path.removesuffix("]").rpartition("[") if path[-1] == "]" else (path, "", "0")
