@@ -74,4 +74,4 @@ class Clock:
 
 def _runs_on(values: Floats, k: int) -> bool:
     steps = np.abs(np.diff(values[max(k - 500, 0) : k]))
-    return not abs(values[k] - values[k - 1]) > 1.5 * np.nanmax(steps, initial=0.0)
+    return not abs(values[k] - values[k - 1]) > 1.5 * np.fmax.reduce(steps, initial=0.0)
