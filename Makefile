@@ -55,7 +55,8 @@ PINS := $(abspath .ci/versions/ubuntu-$(UBUNTU).txt)
 test-ubuntu:
 	$(PYTHON) -m venv "$(OLD)"
 	PIP_CONSTRAINT="$(PINS)" "$(OLD)/bin/pip" install --quiet --editable ".[px4,ardupilot,test]"
-	"$(OLD)/bin/pytest" --numprocesses 2 test/cli test/logs test/identification test/test_progress.py
+	"$(OLD)/bin/pytest" --numprocesses 2 test/logs test/test_progress.py test/cli/test_identify*.py \
+		test/cli/test_inspect.py test/cli/test_simulate.py test/cli/test_compare.py
 
 BENCH ?= rough_air estimator_speed straight_flight node_speed node_memory node_onboard
 bench: $(VENV)/.bench
