@@ -12,8 +12,8 @@ from rls_forgetting.errors import InputError
 from rls_forgetting.estimation.matrices import Array
 from rls_forgetting.identification.assessment import assess
 from rls_forgetting.identification.onboard import node_parameters
-from rls_forgetting.identification.ready import axis_parameters, flight_parameters
-from rls_forgetting.identification.recursive import samples_of
+from rls_forgetting.identification.ready import Nodes, axis_parameters, flight_parameters
+from rls_forgetting.identification.recursive import Samples, samples_of
 from rls_forgetting.identification.result import identify
 from rls_forgetting.identification.states import states_of
 from rls_forgetting.learning.learner import Learner
@@ -26,7 +26,6 @@ from rls_forgetting.tuning.candidates import WHITENED_FLOORS, Candidate, floors_
 # The low-pass has let go of a sample after this many periods of its corner frequency.
 FILTER_PERIODS = 3.0
 
-Nodes = dict[str, dict[str, Any]]
 Rows = tuple[Array, Array, Array]
 """The time, φ and y of each sample."""
 
@@ -101,9 +100,11 @@ def plain_basis(flight: Flight, task: Task, refusal: str = "") -> Basis:
     if refusal:
         warnings.append(f"only the estimator is set, and from no fit, because {refusal}")
 
-    def rows_of(flight: Flight) -> Rows:
-        samples = samples_of(flight, settings, task.progress)
+    def timed(flight: Flight, samples: Samples) -> Rows:
         return (flight.stamps[samples.rows] - origin) / SECOND, samples.phis, samples.ys
+
+    def rows_of(flight: Flight) -> Rows:
+        return timed(flight, samples_of(flight, settings, task.progress))
 
     def nodes(best: Candidate) -> Nodes:
         if refusal:
@@ -118,7 +119,7 @@ def plain_basis(flight: Flight, task: Task, refusal: str = "") -> Basis:
         return node_parameters(result, task.log, task.selection, given)
 
     own = {name: settings[name] for name in ("measurement", "aileron_delay")}
-    rows = rows_of(flight)
+    rows = timed(flight, found.samples)
     floors = floors_for(rows[1], float(np.median(np.diff(rows[0]))), settings.p_max)
     p0 = min(float(f"{1.0 / floors[0]:.9g}"), settings.p_max)
     horizon = FILTER_PERIODS / settings.filter_hz if settings.measurement == "rate" else 0.0
