@@ -11,9 +11,10 @@ import pytest
 from rls_forgetting.moved import MOVED
 
 NAMES = {}
-for line in (Path(__file__).parent / "names_0.1.txt").read_text().splitlines()[1:]:
-    module, name, arguments = re.fullmatch(r"([\w.]+):?([\w.]*)(\(.*\))?", line).groups()
-    NAMES.setdefault(module, {})[name] = arguments
+for release in sorted(Path(__file__).parent.glob("names_*.txt")):
+    for line in release.read_text().splitlines()[1:]:
+        module, name, arguments = re.fullmatch(r"([\w.]+):?([\w.]*)(\(.*\))?", line).groups()
+        NAMES.setdefault(module, []).append((name, arguments))
 
 
 def check_call(function, arguments, is_method):
@@ -35,7 +36,7 @@ def test_a_released_module_keeps_its_names_and_arguments(path):
     if path.startswith("rls_forgetting.nodes."):
         pytest.importorskip("launch_ros" if path.endswith("launching") else "rclpy")
     module = importlib.import_module(path)
-    for name, arguments in NAMES[path].items():
+    for name, arguments in NAMES[path]:
         if name:
             found = reduce(getattr, name.split("."), module)
             if arguments:
