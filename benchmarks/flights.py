@@ -1,4 +1,4 @@
-"""The rough-air flights, and a way to fly one under `AdaptiveLoop` or the told PID."""
+"""The rough-air flights, and a way to fly one under `AdaptiveLoop` or the oracle PID."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -10,7 +10,7 @@ from rls_forgetting import AdaptiveLoop
 from rls_forgetting.aircraft.axes import ROLL
 from rls_forgetting.aircraft.state import SECOND, State
 from rls_forgetting.control.controller import Controller
-from rls_forgetting.control.wanted import Wanted
+from rls_forgetting.control.reference import ReferenceModel
 from rls_forgetting.parameters.tables import CONTROLLER, PLANT
 from rls_forgetting.simulation.plant import Diverged, Plant
 
@@ -92,10 +92,10 @@ def guessing(aircraft: Aircraft, lag_error: float = 1.0, **settings: Any) -> Ada
 def fly(
     aircraft: Aircraft, flight: Flight, seed: int, loop: AdaptiveLoop | None, lost: float = 0.0
 ) -> Result:
-    """Fly until the end or a fault, with this share of the states lost. None is the told PID."""
+    """Fly until the end or a fault, with this share of the states lost. None is the oracle PID."""
     plant = Plant(PLANT.resolve({**_plant(aircraft), "seed": seed, **flight.plant}))
-    told = _ToldPid(aircraft, plant)
-    chance, wanted = np.random.default_rng([seed, 1]), Wanted()
+    told = _OraclePid(aircraft, plant)
+    chance, wanted = np.random.default_rng([seed, 1]), ReferenceModel()
     dt, command, worst = plant.step_ns / SECOND, 0.0, 0.0
     errors, moves = [], []
     while not (plant.finished or (loop and loop.fault)):
@@ -143,7 +143,7 @@ def _plant(aircraft: Aircraft) -> dict[str, Any]:
     }
 
 
-class _ToldPid:
+class _OraclePid:
     def __init__(self, aircraft: Aircraft, plant: Plant) -> None:
         self._plant = plant
         self._settings = CONTROLLER.resolve(

@@ -21,8 +21,7 @@ from rls_forgetting.aircraft.state import SECOND
 from rls_forgetting.control.controller import Controller
 from rls_forgetting.errors import InputError
 from rls_forgetting.parameters.config import Scenario, load_config
-from rls_forgetting.simulation.comparison import Comparison
-from rls_forgetting.simulation.contenders import fly_as
+from rls_forgetting.simulation.comparison import Comparison, fly_as
 from rls_forgetting.simulation.plant import Plant
 from rls_forgetting.simulation.run import Run, rms
 
@@ -93,7 +92,7 @@ def held(degrees: float) -> Reference:
 
 
 def tracking(trial: Trial, changes: Sequence[str], bank: Reference | None) -> list[list[str]]:
-    """Return a row for roll and for pitch: `follow` and the fixed PID against the told PID."""
+    """Return a row for roll and for pitch: `follow` and the fixed PID against the oracle PID."""
     runs: dict[str, list[Run]] = {"follow": [], "fixed_pid": [], "told_pid": []}
     if changes == UNDAMAGED:
         del runs["fixed_pid"]
@@ -140,7 +139,7 @@ def turn(trial: Trial) -> list[list[str]]:
     return [[*(f"{rate:.2f}" for rate in rates), f"{rudder:.4f}", _notes([damped])]]
 
 
-_AGAINST = ("axis", "told PID, °", "`follow` ÷ told")
+_AGAINST = ("axis", "oracle PID, °", "`follow` ÷ told")
 STUDIES: dict[str, tuple[Sequence[str], Callable[[Trial], list[list[str]]]]] = {
     "damage": (
         (*_AGAINST, "fixed PID ÷ told", "activity ÷ told", "L̂/L"),

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from benchmarks.flights import AIRCRAFT, Aircraft
-from rls_forgetting.control.designs import follow
+from rls_forgetting.control import design
 
 STEP = 0.01
 FREQUENCIES = np.geomspace(0.3, 300.0, 4000)
@@ -17,9 +17,9 @@ RATIOS = (0.5, 0.7, 1.0, 1.4, 2.0)
 def open_loop(aircraft: Aircraft, ratio: float) -> NDArray[np.complex128]:
     """Return the loop's gain at each frequency, broken at the command, with L̂ = ratio·L."""
     s, b, lag = 1j * FREQUENCIES, aircraft.damping, aircraft.lag
-    w, k, integral = follow.gains(b, lag)
-    back, kept = np.exp(-s * STEP), np.exp(-STEP / (follow.LEAD_FILTER * lag))
-    lead = follow.LEAD / follow.LEAD_FILTER * kept * (1.0 - back) / (1.0 - kept * back)
+    w, k, integral = design.gains(b, lag)
+    back, kept = np.exp(-s * STEP), np.exp(-STEP / (design.LEAD_FILTER * lag))
+    lead = design.LEAD / design.LEAD_FILTER * kept * (1.0 - back) / (1.0 - kept * back)
     error = 1.0 + k / s
     feedback = w * (error + lead) - b * k / s + integral * error * STEP / (1.0 - back)
     surface = np.exp(-s * (aircraft.dead_time + 0.5 * STEP)) / (1.0 + s * aircraft.servo)

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 import psutil
 
-from rls_forgetting.nodes.starting.domain import free_domain
+from rls_forgetting.nodes.runtime.discovery import free_domain
 
 
 @contextmanager

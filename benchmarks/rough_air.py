@@ -40,7 +40,7 @@ LONG_CRUISE = Flight({"duration": 632.0}, 616.0, lambda t: 0.0 if 16 <= t < 616 
 def against_told(
     aircraft: Aircraft, flight: Flight, seeds: Iterable[int], lost: float = 0.0, **settings: Any
 ) -> Result:
-    """Return the means, with tracking and activity as multiples of the told PID's."""
+    """Return the means, with tracking and activity as multiples of the oracle PID's."""
     ours = [fly(aircraft, flight, seed, guessing(aircraft, **settings), lost) for seed in seeds]
     told = [_told(aircraft, flight, seed, lost) for seed in seeds]
     tracking, activity, found = np.mean([r[:3] for r in ours], 0) / np.mean(
@@ -101,7 +101,7 @@ def faults(seeds: range) -> None:
 
 def laws(seeds: range) -> None:
     """Every law: on the trainer's damage, and on the paper's case 1 with a servo and gusts."""
-    print("\nDamage: tracking against the told PID / L̂ over L. Case 1: RMS tracking")
+    print("\nDamage: tracking against the oracle PID / L̂ over L. Case 1: RMS tracking")
     for law in LAWS:
         r = against_told(AIRCRAFT["trainer"], FLIGHTS["damage"], seeds, law=law)
         paper = np.mean([_case1(law, seed) for seed in seeds])
@@ -173,7 +173,7 @@ def probe(seeds: range) -> None:
         f"\n100 random aircraft from a probe: {sum(r.found > 0 for r in ours)} signs right, "
         f"{sum(bool(r.fault) for r in ours)} given up, "
         f"worst roll {np.degrees(max(r.worst_roll for r in ours)):.0f}°, "
-        f"{sum(ratio <= 1.5 for ratio in ratios)} within 1.5 of the told PID "
+        f"{sum(ratio <= 1.5 for ratio in ratios)} within 1.5 of the oracle PID "
         f"(median {np.median(ratios):.2f})"
     )
 

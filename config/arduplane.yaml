@@ -24,7 +24,7 @@ controller:
     probe: true
     reference_airspeed: 20.0
     wrap: true
-    kp: 25.0  # the wanted response: 5 rad/s, damped at 0.9
+    kp: 25.0  # the reference model: 5 rad/s, damped at 0.9
     kd: 9.0
     aileron_limit: 1.0  # the full stick
 

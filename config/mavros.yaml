@@ -28,7 +28,7 @@ controller:
     effectiveness: 8.0
     damping: -3.0
     delay: 0.07
-    kp: 9.0  # the wanted response: 3 rad/s, damped at 0.83
+    kp: 9.0  # the reference model: 3 rad/s, damped at 0.83
     kd: 5.0
     wrap: true
     aileron_limit: 1.0

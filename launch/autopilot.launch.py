@@ -4,7 +4,7 @@ from typing import Any
 
 from launch import LaunchDescription
 
-from rls_forgetting.autopilot.crew import FLOWN, NODES, check_crew
+from rls_forgetting.autopilot.watchdog import FLOWN, NODES, check_watchdog
 from rls_forgetting.nodes.starting.launching import (
     SHARED_ARGUMENTS,
     Ends,
@@ -28,11 +28,11 @@ ARGUMENTS = {
 def nodes(connect: str, config: str, law: str, record: str, namespace: str) -> list[Any]:
     checked(config, namespace, NODES)
     entries, place = read(config, namespace)
-    crew = Scenario()
+    watchdog = Scenario()
     for name in nodes_of(axes_in(entries, place)):
         table = ALL_TABLES[name]
-        crew[name] = table.resolve(select(entries, table, full_name(place, name)))
-    check_crew(crew, config)
+        watchdog[name] = table.resolve(select(entries, table, full_name(place, name)))
+    check_watchdog(watchdog, config)
     # None respawns: the loss of any hands the aircraft back, for someone to find out why.
     return [
         node("autopilot", config, namespace, ends=Ends.ALWAYS, connect=connect),

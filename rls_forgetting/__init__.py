@@ -13,7 +13,8 @@ if TYPE_CHECKING:
 __all__ = ["AdaptiveLoop", "Estimator"]
 __version__ = "0.2.0"
 
-sys.meta_path.append(OldPaths())
+# First, so that an empty folder left by an earlier release cannot hide an old path.
+sys.meta_path.insert(0, OldPaths())
 
 
 def __getattr__(name: str) -> Any:

@@ -1,4 +1,4 @@
-"""Keeps the module paths of earlier releases importable: an old path gives the moved module."""
+"""Keeps the names of earlier releases importable: an old path gives today's module."""
 
 import importlib
 import sys
@@ -14,60 +14,177 @@ MOVED = {
     "aircraft.learner": "learning.learner",
     "aircraft.plant": "simulation.plant",
     "aircraft.run": "simulation.run",
-    "aircraft.sampler": "learning.sampler",
+    "aircraft.sampler": "learning.method",
     "aircraft.saved_estimate": "learning.saved_estimate",
-    "aircraft.spikes": "learning.spikes",
-    "aircraft.timeline": "learning.timeline",
+    "aircraft.spikes": "learning.screen",
+    "aircraft.timeline": "learning.screen",
     "aircraft.vehicle": "sensing.vehicle",
+    "autopilot.crew": "autopilot.watchdog",
+    "autopilot.flight_checks": "autopilot.checks",
+    "autopilot.handback": "autopilot.overrides",
+    "autopilot.modes": "autopilot.protocol",
+    "autopilot.readout": "autopilot.vehicle",
+    "autopilot.setup_checks": "autopilot.checks",
     "cli.identify_figure": "cli.figures.identify",
     "cli.paper_figures": "cli.figures.paper",
     "cli.plotting": "cli.figures.plotting",
     "cli.run_figure": "cli.figures.run",
+    "cli.scenario": "cli.simulate",
     "cli.tune_figure": "cli.figures.tune",
+    "cli.tune_report": "cli.tune",
+    "control.designs.cancel": "control.design",
+    "control.designs.damper": "control.design",
+    "control.designs.design": "control.design",
+    "control.designs.follow": "control.design",
+    "control.designs.pid": "control.design",
+    "control.recipe": "control.loop",
+    "control.wanted": "control.reference",
+    "estimation.blind_spot": "estimation.variable_rate",
+    "estimation.change_detector": "estimation.variable_rate",
+    "estimation.stall": "estimation.laws",
+    "learning.anchor": "learning.jumps",
+    "learning.estimate": "learning.method",
+    "learning.lag": "aircraft.servo",
+    "learning.sampler": "learning.method",
+    "learning.spikes": "learning.screen",
+    "learning.survey": "learning.lag_fit",
+    "learning.timeline": "learning.screen",
+    "learning.whitener": "learning.whitened",
     "logs.align": "logs.signals.align",
+    "logs.assembly.axis": "logs.signals.axis",
+    "logs.assembly.checks": "logs.signals.checks",
+    "logs.assembly.further": "logs.signals.axis",
+    "logs.assembly.outputs": "logs.signals.checks",
+    "logs.assembly.rows": "logs.signals.rows",
+    "logs.assembly.units": "logs.signals.units",
     "logs.attitude": "logs.signals.attitude",
-    "logs.autopilot": "logs.autopilots.log",
-    "logs.bag": "logs.bags.log",
-    "logs.bag_choice": "logs.bags.choice",
-    "logs.bag_fields": "logs.bags.fields",
-    "logs.bag_salvage": "logs.bags.salvage",
-    "logs.bag_storage": "logs.bags.storage",
-    "logs.cells": "logs.tables.cells",
-    "logs.column_names": "logs.roles.column_names",
-    "logs.dataflash": "logs.autopilots.dataflash",
-    "logs.field_path": "logs.bags.field_path",
+    "logs.autopilot": "logs.readers.autopilots.log",
+    "logs.autopilots.dataflash": "logs.readers.autopilots.dataflash",
+    "logs.autopilots.dataflash_text": "logs.readers.autopilots.dataflash_text",
+    "logs.autopilots.log": "logs.readers.autopilots.log",
+    "logs.autopilots.records": "logs.readers.autopilots.log",
+    "logs.autopilots.tlog": "logs.readers.autopilots.tlog",
+    "logs.autopilots.ulog": "logs.readers.autopilots.ulog",
+    "logs.bag": "logs.readers.bags.log",
+    "logs.bag_choice": "logs.readers.bags.choice",
+    "logs.bag_fields": "logs.readers.bags.fields",
+    "logs.bag_salvage": "logs.readers.bags.salvage",
+    "logs.bag_storage": "logs.readers.bags.storage",
+    "logs.bags.batches": "logs.readers.bags.wire",
+    "logs.bags.choice": "logs.readers.bags.choice",
+    "logs.bags.clocks": "logs.readers.bags.collector",
+    "logs.bags.collector": "logs.readers.bags.collector",
+    "logs.bags.definitions": "logs.readers.bags.fields",
+    "logs.bags.field_path": "logs.readers.bags.field_path",
+    "logs.bags.fields": "logs.readers.bags.fields",
+    "logs.bags.log": "logs.readers.bags.log",
+    "logs.bags.recording": "logs.readers.bags.recording",
+    "logs.bags.salvage": "logs.readers.bags.salvage",
+    "logs.bags.storage": "logs.readers.bags.storage",
+    "logs.bags.wire": "logs.readers.bags.wire",
+    "logs.bags.writer": "logs.readers.bags.recording",
+    "logs.cells": "logs.readers.tables.layout",
+    "logs.column_names": "logs.roles.picks",
+    "logs.dataflash": "logs.readers.autopilots.dataflash",
+    "logs.field_path": "logs.readers.bags.field_path",
     "logs.plausibility": "logs.signals.plausibility",
     "logs.progress": "progress",
-    "logs.recording": "logs.bags.recording",
-    "logs.table": "logs.tables.log",
-    "logs.table_layout": "logs.tables.layout",
-    "logs.ulog": "logs.autopilots.ulog",
-    "nodes.arguments": "nodes.runtime.arguments",
+    "logs.recording": "logs.readers.bags.recording",
+    "logs.roles.column_names": "logs.roles.picks",
+    "logs.roles.combining": "logs.signals.combining",
+    "logs.roles.dialects.blackbox": "logs.roles.dialects.streams",
+    "logs.roles.dialects.mavlink": "logs.roles.dialects.streams",
+    "logs.roles.dialects.mavros": "logs.roles.dialects.streams",
+    "logs.signals.boots": "logs.signals.clocks",
+    "logs.signals.bursts": "logs.signals.clocks",
+    "logs.signals.flags": "logs.signals.cleaning",
+    "logs.table": "logs.readers.tables.log",
+    "logs.table_layout": "logs.readers.tables.layout",
+    "logs.tables.cells": "logs.readers.tables.layout",
+    "logs.tables.choice": "logs.readers.tables.columns",
+    "logs.tables.columns": "logs.readers.tables.columns",
+    "logs.tables.folder": "logs.readers.tables.folder",
+    "logs.tables.headless": "logs.readers.tables.headless",
+    "logs.tables.layout": "logs.readers.tables.layout",
+    "logs.tables.log": "logs.readers.tables.log",
+    "logs.tables.matlab": "logs.readers.tables.matlab",
+    "logs.tables.table": "logs.readers.tables.columns",
+    "logs.tables.text": "logs.readers.tables.text",
+    "logs.tables.times": "logs.readers.tables.log",
+    "logs.ulog": "logs.readers.autopilots.ulog",
+    "nodes.arguments": "nodes.runtime.configured",
     "nodes.base": "nodes.runtime.base",
     "nodes.configured": "nodes.runtime.configured",
-    "nodes.domain": "nodes.starting.domain",
-    "nodes.health": "nodes.runtime.health",
+    "nodes.domain": "nodes.runtime.discovery",
+    "nodes.health": "nodes.runtime.base",
     "nodes.launching": "nodes.starting.launching",
     "nodes.loop": "nodes.starting.loop",
     "nodes.main": "nodes.starting.main",
     "nodes.messages": "nodes.runtime.messages",
     "nodes.runner": "nodes.runtime.runner",
+    "nodes.runtime.arguments": "nodes.runtime.configured",
+    "nodes.runtime.fields": "nodes.runtime.attitudes",
+    "nodes.runtime.health": "nodes.runtime.base",
+    "nodes.runtime.keeper": "learning.saved_estimate",
+    "nodes.runtime.pairs": "nodes.runtime.topics",
     "nodes.source": "nodes.runtime.source",
     "nodes.spinner": "nodes.runtime.spinner",
+    "nodes.starting.domain": "nodes.runtime.discovery",
     "nodes.topics": "nodes.runtime.topics",
+    "paper.bounds": "paper.claims",
+    "paper.trace": "paper.study",
+    "parameters.sections.guesses": "parameters.sections.shared",
+    "parameters.sections.recorder": "parameters.sections.recordings",
+    "parameters.sections.replay": "parameters.sections.recordings",
+    "parameters.shipped": "parameters.config",
+    "sensing.clock": "sensing.held",
+    "simulation.contenders": "simulation.comparison",
+    "simulation.models.jsbsim.linear": "simulation.models.jsbsim.trim",
+    "simulation.noise": "simulation.model",
+    "tuning.log_samples": "tuning.on_log",
+    "tuning.search": "tuning.candidates",
+    "tuning.truth": "tuning.on_scenario",
 }
+"""Old module path to today's."""
+RENAMED = {
+    "autopilot.crew:Crew": "autopilot.watchdog:Watchdog",
+    "autopilot.crew:Member": "autopilot.watchdog:AxisStatus",
+    "control.designs.design:Moment": "control.design:ControlInputs",
+    "control.wanted:Wanted": "control.reference:ReferenceModel",
+    "learning.survey:Survey": "learning.lag_fit:BatchFit",
+    "nodes.runtime.keeper:Keeper": "learning.saved_estimate:EstimateSaver",
+}
+"""A name under a path of `MOVED` that is spelled otherwise today, or lives in another module."""
+FOLDERS = {
+    "control.designs",
+    "logs.assembly",
+    "logs.autopilots",
+    "logs.bags",
+    "logs.tables",
+}
+"""Old packages, which hold nothing but the paths in `MOVED`."""
 
 
 class OldPaths(MetaPathFinder, Loader):
-    """Serves the paths in `MOVED`, and loads nothing until one is asked for."""
+    """Serves the old paths, and loads nothing until one is asked for."""
 
     def find_spec(
         self, fullname: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
-        moved = fullname.startswith(_PACKAGE) and fullname.removeprefix(_PACKAGE) in MOVED
-        return ModuleSpec(fullname, self) if moved else None
+        old = fullname.removeprefix(_PACKAGE)
+        if old == fullname or not (old in MOVED or old in FOLDERS):
+            return None
+        return ModuleSpec(fullname, self, is_package=old in FOLDERS)
 
     def exec_module(self, module: ModuleType) -> None:
+        old = module.__name__.removeprefix(_PACKAGE)
+        if old in FOLDERS:
+            return
+        moved = importlib.import_module(_PACKAGE + MOVED[old])
+        for before, now in RENAMED.items():
+            if before.startswith(f"{old}:"):
+                home, name = now.split(":")
+                found = getattr(importlib.import_module(_PACKAGE + home), name)
+                setattr(moved, before.split(":")[1], found)
         # The import system hands out whatever stands in sys.modules when this returns.
-        new_path = _PACKAGE + MOVED[module.__name__.removeprefix(_PACKAGE)]
-        sys.modules[module.__name__] = importlib.import_module(new_path)
+        sys.modules[module.__name__] = moved

@@ -8,7 +8,7 @@ from probe import STEP, stamp, stamped
 from sensor_msgs.msg import Imu
 from std_msgs.msg import Float64, UInt16MultiArray
 
-from rls_forgetting.parameters.shipped import find_config
+from rls_forgetting.parameters.config import find_config
 
 
 def mavros_config(folder, controller="controller"):

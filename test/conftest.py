@@ -1,7 +1,7 @@
 import pytest
 from processes import Processes
 
-from rls_forgetting.nodes.starting.domain import free_domain
+from rls_forgetting.nodes.runtime.discovery import free_domain
 
 
 @pytest.fixture

@@ -11,8 +11,8 @@ import time
 from pymavlink.dialects.v20 import common as mavlink
 
 from rls_forgetting.autopilot.bridge import Bridge
-from rls_forgetting.autopilot.crew import FLOWN
 from rls_forgetting.autopilot.engagement import ENTERING
+from rls_forgetting.autopilot.watchdog import FLOWN
 from rls_forgetting.parameters.tables import AUTOPILOT
 
 STEP = 0.02
@@ -190,11 +190,11 @@ class Bench:
         self.states += states
         for axis in FLOWN:
             mode = "flying" if self.bridge.engaged else "standby"
-            crew = self.bridge.crew
-            crew.take_status(axis, self.faults.get(axis, mode), axis in self.faults, self.now)
+            watchdog = self.bridge.watchdog
+            watchdog.take_status(axis, self.faults.get(axis, mode), axis in self.faults, self.now)
             for state in states:
                 if axis in self.estimating:
-                    crew.members[axis].estimated = self.now
+                    watchdog.members[axis].estimated = self.now
                 if axis in self.commands:
                     self.bridge.take_command(axis, state.stamp, self.commands[axis], self.now)
 

@@ -5,11 +5,11 @@ from collections.abc import Callable
 
 from rls_forgetting.aircraft.axes import PITCH, Axis
 from rls_forgetting.aircraft.state import SECOND, State, usable
-from rls_forgetting.autopilot.crew import Crew
+from rls_forgetting.autopilot.checks import SLOW_STREAMS
 from rls_forgetting.autopilot.engagement import HOLDING, Engagement, Phase
-from rls_forgetting.autopilot.flight_checks import SLOW_STREAMS
 from rls_forgetting.autopilot.height import HeightHold
 from rls_forgetting.autopilot.vehicle import Vehicle
+from rls_forgetting.autopilot.watchdog import Watchdog
 from rls_forgetting.parameters.sections.autopilot import AutopilotSettings
 
 MILLISECOND = SECOND // 1000
@@ -27,8 +27,8 @@ class Bridge:
         log: Callable[[str], object] = lambda text: None,
     ) -> None:
         self.vehicle = Vehicle(settings, write)
-        self.crew = Crew()
-        self.engagement = Engagement(settings, self.vehicle, self.crew, self._say)
+        self.watchdog = Watchdog()
+        self.engagement = Engagement(settings, self.vehicle, self.watchdog, self._say)
         self.states = 0
         self.pitch_reference: float | None = None
         """What the height hold asks for, while it has the say."""
@@ -60,7 +60,7 @@ class Bridge:
 
     def take_command(self, axis: Axis, stamp: int, command: float, now: float) -> None:
         """Take a controller's answer to the state with this stamp."""
-        if self.crew.take_command(axis, stamp, command):
+        if self.watchdog.take_command(axis, stamp, command):
             self.engagement.fly(now)
 
     def leave_pitch(self) -> None:
@@ -87,7 +87,7 @@ class Bridge:
             if heard.age(kind, now) < SLOW_STREAMS[kind][1] and usable(value):
                 more[name] = value
         stamp = attitude.time_boot_ms * MILLISECOND
-        self.crew.expect(stamp, now)
+        self.watchdog.expect(stamp, now)
         self.states += 1
         return State(stamp, attitude.roll, attitude.rollspeed, surfaces["aileron"]).carrying(more)
 
@@ -102,7 +102,7 @@ class Bridge:
             self._hold = HeightHold(heard.height, attitude.pitch, heard.climb, heard.airspeed)
             self._stamp = attitude.time_boot_ms
         dt, self._stamp = (attitude.time_boot_ms - self._stamp) / 1000, attitude.time_boot_ms
-        following = self.crew.members[PITCH].status == "flying"
+        following = self.watchdog.members[PITCH].status == "flying"
         most = PITCH_SHARE * math.radians(settings.pitch)
         self.pitch_reference = self._hold.pitch(
             heard.height, heard.climb, heard.airspeed, dt * following, most

@@ -11,13 +11,12 @@ import math
 from collections.abc import Callable, Iterator
 from enum import Enum, auto
 
-from rls_forgetting.autopilot import flight_checks as checks
-from rls_forgetting.autopilot.crew import Crew
-from rls_forgetting.autopilot.handback import REPEAT, Handback
-from rls_forgetting.autopilot.modes import MANUAL, mode_name
-from rls_forgetting.autopilot.overrides import ROUND_TRIP, Overrides
-from rls_forgetting.autopilot.setup_checks import mode_problems
+from rls_forgetting.autopilot import checks as checks
+from rls_forgetting.autopilot.checks import mode_problems
+from rls_forgetting.autopilot.overrides import REPEAT, ROUND_TRIP, Handback, Overrides
+from rls_forgetting.autopilot.protocol import MANUAL, mode_name
 from rls_forgetting.autopilot.vehicle import Vehicle
+from rls_forgetting.autopilot.watchdog import Watchdog
 from rls_forgetting.parameters.sections.autopilot import AutopilotSettings
 
 # Seconds after which the last command is sent again, so that the override does not lapse.
@@ -51,20 +50,24 @@ class Engagement:
     handback: Handback
 
     def __init__(
-        self, settings: AutopilotSettings, vehicle: Vehicle, crew: Crew, say: Callable[[str], None]
+        self,
+        settings: AutopilotSettings,
+        vehicle: Vehicle,
+        watchdog: Watchdog,
+        say: Callable[[str], None],
     ) -> None:
         self.settings = settings
         self.phase = Phase.LISTENING
         self.reason = ""
         """Why the last engagement was refused or ended."""
-        self._vehicle, self._crew, self._say = vehicle, crew, say
+        self._vehicle, self._watchdog, self._say = vehicle, watchdog, say
         self._since = self._asked_at = -math.inf
 
     def obstacles(self, now: float) -> list[str]:
         """Return every reason not to engage now."""
         if problems := self._vehicle.problems(self.settings.min_rate, now):
             return problems
-        return [*self._aircraft_obstacles(), *self._crew_obstacles(now)]
+        return [*self._aircraft_obstacles(), *self._watchdog_obstacles(now)]
 
     def engage(self, now: float) -> str:
         """Begin to take over, or return why not."""
@@ -72,7 +75,7 @@ class Engagement:
             return f"it is {self.phase.name.lower()} already"
         # What was read may be out of date, so the parameters are judged after CHECKING.
         problems = self._vehicle.link_problems(self.settings.min_rate, now)
-        if problems := problems or self._crew_obstacles(now):
+        if problems := problems or self._watchdog_obstacles(now):
             self._refuse(list(dict.fromkeys(self.obstacles(now) + problems)))
             return self.reason
         self.reason = ""
@@ -97,7 +100,7 @@ class Engagement:
         if reason := next(self._reasons_to_stop(now), ""):
             self.release(reason, now)
             return
-        members = self._crew.members.items()
+        members = self._watchdog.members.items()
         given = {axis.surface: one.command for axis, one in members if one.asked > self._since}
         self.overrides.send({**self.overrides.demands, **given}, now)
 
@@ -117,8 +120,11 @@ class Engagement:
         if now - self._since > patience:
             self.release(excuse, now)
 
-    def _crew_obstacles(self, now: float) -> list[str]:
-        return [*self._crew.problems(self.settings.timeout, now), *self._crew.not_standing_by()]
+    def _watchdog_obstacles(self, now: float) -> list[str]:
+        return [
+            *self._watchdog.problems(self.settings.timeout, now),
+            *self._watchdog.not_standing_by(),
+        ]
 
     def _aircraft_obstacles(self) -> Iterator[str]:
         heard, wiring = self._vehicle.heard, self._vehicle.wiring
@@ -181,7 +187,7 @@ class Engagement:
         yield from checks.aircraft_problems(heard)
         yield from checks.limit_problems(heard, wiring, settings)
         if engaged:
-            yield from self._crew.problems(settings.timeout, now, self._since)
+            yield from self._watchdog.problems(settings.timeout, now, self._since)
             if now - self.overrides.obeyed_at > ROUND_TRIP + settings.timeout / 2:
                 yield "our overrides are not obeyed, or come back late"
             if now - self._since > settings.duration:

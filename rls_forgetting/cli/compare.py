@@ -8,14 +8,19 @@ from pathlib import Path
 
 from rls_forgetting.aircraft.axes import Axis
 from rls_forgetting.cli.figures.compare import draw_comparison
-from rls_forgetting.cli.scenario import add_scenario_options
+from rls_forgetting.cli.simulate import add_scenario_options
 from rls_forgetting.errors import InputError
 from rls_forgetting.files import make_folder, write_atomically
 from rls_forgetting.parameters.config import load_config
 from rls_forgetting.progress import progress_bar
 from rls_forgetting.simulation.closed_loop import check_loop
-from rls_forgetting.simulation.comparison import SETTLING, Comparison, compare, judged_from
-from rls_forgetting.simulation.contenders import CONTENDERS
+from rls_forgetting.simulation.comparison import (
+    CONTENDERS,
+    SETTLING,
+    Comparison,
+    compare,
+    judged_from,
+)
 
 COLUMNS = (
     *("axis", "design", "tracking", "tracking_ratio", "activity", "activity_ratio"),
@@ -56,8 +61,8 @@ def run(args: argparse.Namespace) -> int:
     for axis in comparison.axes:
         _print_table(comparison, axis)
     print(
-        "Tracking is the RMS distance from the wanted response, in rad. Activity is the RMS rate\n"
-        "of the command. The told PID is given the true aircraft at every instant."
+        "Tracking is the RMS distance from the reference model, in rad. Activity is the RMS rate\n"
+        "of the command. The oracle PID is given the true aircraft at every instant."
     )
     for name, runs in comparison.runs.items():
         if problems := next(filter(None, (each.problems() for each in runs)), None):

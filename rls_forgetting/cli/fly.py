@@ -5,16 +5,15 @@ import os
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from rls_forgetting.autopilot.crew import NODES, check_crew
 from rls_forgetting.autopilot.link import FORMS, parse_address
+from rls_forgetting.autopilot.watchdog import NODES, check_watchdog
 from rls_forgetting.cli.config_options import add_config_options
 from rls_forgetting.nodes.runtime.discovery import LOCAL, RANGE, keep_local
 from rls_forgetting.nodes.starting.main import require_ros
-from rls_forgetting.parameters.config import load_config, load_given
+from rls_forgetting.parameters.config import find_config, load_config, load_given
 from rls_forgetting.parameters.file import read_entries, write_parameters
 from rls_forgetting.parameters.reach import require_reach
 from rls_forgetting.parameters.sections.autopilot import AutopilotSettings
-from rls_forgetting.parameters.shipped import find_config
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,7 +37,7 @@ def run(args: argparse.Namespace) -> int:
     require_reach(read_entries(find_config(args.config)), args.namespace, NODES)
     config = load_config(args.config, overrides)
     parse_address(AutopilotSettings.of(config["autopilot"]).connect)
-    check_crew(config, args.config)
+    check_watchdog(config, args.config)
     require_ros()
     if not args.open_graph:
         keep_local()

@@ -9,13 +9,12 @@ from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from rls_forgetting.cli.scenario import add_scenario_options, flight_progress, report
+from rls_forgetting.cli.simulate import add_scenario_options, flight_progress, report
 from rls_forgetting.errors import InputError
 from rls_forgetting.files import make_folder
 from rls_forgetting.learning.learner import Learner
 from rls_forgetting.learning.saved_estimate import load_if_asked
-from rls_forgetting.nodes.runtime.discovery import keep_local
-from rls_forgetting.nodes.starting.domain import free_domain
+from rls_forgetting.nodes.runtime.discovery import free_domain, keep_local
 from rls_forgetting.nodes.starting.main import require_ros
 from rls_forgetting.parameters.config import load_config, load_given
 from rls_forgetting.parameters.file import write_parameters

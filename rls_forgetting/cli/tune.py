@@ -8,7 +8,7 @@ import sys
 import textwrap
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from rls_forgetting.cli.config_options import add_config_options
 from rls_forgetting.cli.identify import METHODS
@@ -16,6 +16,83 @@ from rls_forgetting.cli.log_options import add_log_options, selection_from
 from rls_forgetting.errors import InputError
 from rls_forgetting.files import make_folder
 from rls_forgetting.logs.selection import Selection
+from rls_forgetting.tuning.ranking import Score, Tuning
+
+TOP = 8
+
+
+def table(tuning: Tuning) -> list[str]:
+    """Return the ranking: the first few, then each other law's best and the paper's settings."""
+    header = ["rank", "law", "mu", "delta", "memory, s", "floor", *tuning.names, ""]
+    rows, seen = [header], set()
+    for place, score in enumerate(tuning.ranked, 1):
+        if place <= TOP or score.candidate.law not in seen or score is tuning.paper:
+            rows.append(_cells(str(place), score, tuning))
+        seen.add(score.candidate.law)
+    if tuning.paper not in tuning.ranked:
+        rows.append(_cells("", tuning.paper, tuning))
+    for candidate, total in tuning.also_ran.items():
+        rows.append([*_cells("", Score(candidate, total, 0, 0), tuning)[:-3], "", "", "one seed"])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def verdict(tuning: Tuning) -> list[str]:
+    """Return the winner, and how it compares with the paper's settings."""
+    lines = [
+        f"Best: {tuning.best.candidate}.",
+        f"Its score is {_figure(tuning.best.total)}; the paper's settings: "
+        f"{_figure(tuning.paper.total)}.",
+    ]
+    if tuning.held_out:
+        own, paper = map(_figure, tuning.held_out)
+        lines.append(
+            f"On the held-out part its prediction error is {own}; the paper's settings: {paper}."
+        )
+    return lines
+
+
+def as_json(tuning: Tuning) -> dict[str, Any]:
+    """Return every score. A failed run's are null."""
+
+    def entry(score: Score) -> dict[str, Any]:
+        figures = zip(tuning.names, score[1:], strict=True)
+        return score.candidate.settings | {
+            name.replace(" ", "_"): _finite(value) for name, value in figures
+        }
+
+    held_out = tuning.held_out and dict(zip(("best", "paper"), tuning.held_out, strict=True))
+    return {
+        "best": entry(tuning.best),
+        "paper": entry(tuning.paper),
+        "held_out": held_out,
+        "ranked": [entry(score) for score in tuning.ranked],
+        "tried": [c.settings | {"score": _finite(total)} for c, total in tuning.tried.items()],
+        "warnings": tuning.warnings,
+    }
+
+
+def _cells(place: str, score: Score, tuning: Tuning) -> list[str]:
+    candidate = score.candidate
+    return [
+        place,
+        candidate.law,
+        f"{candidate.mu:.9g}",
+        f"{candidate.delta:g}" if candidate.delta else "-",
+        f"{float(f'{candidate.memory(tuning.step):.2g}'):g}",
+        f"{candidate.floor:.3g}" if candidate.floor else "-",
+        *map(_figure, score[1:]),
+        "the paper's" if score is tuning.paper else "",
+    ]
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
+def _figure(value: float) -> str:
+    return f"{value:.4g}" if math.isfinite(value) else "lost"
+
 
 if TYPE_CHECKING:
     from rls_forgetting.tuning.ranking import Tuning
@@ -73,7 +150,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Tune, write the files, and report. Warnings go to standard error."""
-    from rls_forgetting.cli import tune_report
+
     from rls_forgetting.cli.figures.plotting import save_figure
     from rls_forgetting.cli.figures.tune import draw
     from rls_forgetting.estimation.registry import LAWS, find_law
@@ -89,7 +166,7 @@ def run(args: argparse.Namespace) -> int:
     comment = [
         f"Tuned on {source} by rls-forgetting tune.",
         *textwrap.wrap(tuning.method, 96),
-        *tune_report.verdict(tuning),
+        *verdict(tuning),
         *(f"warning: {warning}" for warning in tuning.warnings),
     ]
     make_folder(parameters.parent)
@@ -97,12 +174,12 @@ def run(args: argparse.Namespace) -> int:
     save_figure(draw(tuning, source), figure)
 
     if args.json:
-        report = tune_report.as_json(tuning) | {"files": [str(parameters), str(figure)]}
+        report = as_json(tuning) | {"files": [str(parameters), str(figure)]}
         print(json.dumps(report, indent=2, allow_nan=False))
     else:
         count = len(tuning.tried or tuning.ranked)
         print(textwrap.fill(f"{source}: {count} candidates tried. {tuning.method}", 96))
-        print("", *tune_report.table(tuning), "", *tune_report.verdict(tuning), sep="\n")
+        print("", *table(tuning), "", *verdict(tuning), sep="\n")
         print(f"\nwrote {parameters}, {figure}")
     sys.stdout.flush()
     for warning in tuning.warnings:
@@ -166,7 +243,7 @@ def _check_mode(args: argparse.Namespace) -> None:
 
 def _places(args: argparse.Namespace) -> tuple[Path, Path]:
     """Return the two files to write, having found out before the long run that they can be."""
-    from rls_forgetting.parameters.shipped import find_config
+    from rls_forgetting.parameters.config import find_config
 
     parameters: Path = args.out.expanduser()
     if parameters.suffix.lower() not in (".yaml", ".yml"):

@@ -1,1 +1,1 @@
-"""The wanted response, the control designs, the supervisor, and `AdaptiveLoop`."""
+"""The reference model, the control designs, the supervisor, and `AdaptiveLoop`."""

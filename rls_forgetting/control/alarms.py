@@ -2,9 +2,9 @@
 
 import math
 
-from rls_forgetting.control.designs.design import Moment
+from rls_forgetting.control.design import ControlInputs
 
-# Radians that the angle may run away from both the reference and the wanted response: unless it
+# Radians that the angle may run away from both the reference and the reference model: unless it
 # is slowing down, and in any case.
 RUNAWAY, LOST = 0.45, 1.0
 # The same during a probe, which rocks the aircraft and holds it only loosely.
@@ -27,12 +27,12 @@ class Divergence:
         self._angle: float | None = None
         self._recent_rate = 0.0
 
-    def diverges(self, now: Moment, probing: bool) -> bool:
+    def diverges(self, now: ControlInputs, probing: bool) -> bool:
         """Take a moment, and return whether the aircraft has run away."""
         angle, rate = now.state.roll, abs(now.state.rate)
         moved = 0.0 if self._angle is None else angle - self._angle
         self._angle = angle
-        low, high = now.reference, now.wanted.late_angle
+        low, high = now.reference, now.reference_model.late_angle
         if low > high:
             low, high = high, low
         outward, beyond = (moved, angle - high) if angle > high else (-moved, low - angle)
@@ -53,14 +53,14 @@ class Oscillation:
         self._swings = 0
         self._lasted = self._since = self._before = 0.0
         self._direction, self._extreme = 1.0, 0.0
-        self._travel = self._wanted_travel = 0.0
+        self._travel = self._model_travel = 0.0
 
-    def sustained(self, now: Moment, command: float, limit: float) -> bool:
+    def sustained(self, now: ControlInputs, command: float, limit: float) -> bool:
         """Take a moment and its command, and return whether the oscillation is to be given up."""
         dt = now.dt
         self._since += dt
         self._travel += abs(now.state.rate) * dt
-        self._wanted_travel += abs(now.wanted.late_rate) * dt
+        self._model_travel += abs(now.reference_model.late_rate) * dt
         if self.caution > 1.0 and self._since > 2.0 * self._before:
             self.caution = 1.0 + (self.caution - 1.0) * math.exp(-dt / self._fade)
         back = self._direction * (self._extreme - command)
@@ -77,11 +77,11 @@ class Oscillation:
         if not (0.6 * self._before < took < min(1.6 * self._before, SLOWEST)):
             self._swings = 0 if took > 3.0 * self._before else max(self._swings - 3, 0)
             self._lasted *= bool(self._swings)
-        elif max(2.0 * self._wanted_travel, LEAST_TRAVEL) < self._travel:
+        elif max(2.0 * self._model_travel, LEAST_TRAVEL) < self._travel:
             self._swings += 1
             self._lasted += took
             self.hertz = 1.0 / (took + self._before)
             if self._swings >= WARY_SWINGS:
                 self._fade *= 10.0 if self._swings == WARY_SWINGS and self._fade < 1e3 else 1.0
                 self.caution = min(1.1 * self.caution, MOST_CAUTION)
-        self._before, self._since, self._travel, self._wanted_travel = took, 0.0, 0.0, 0.0
+        self._before, self._since, self._travel, self._model_travel = took, 0.0, 0.0, 0.0

@@ -6,13 +6,12 @@ from collections.abc import Sequence
 
 from rls_forgetting.aircraft.axes import AXES
 from rls_forgetting.aircraft.state import SECOND, State, usable
-from rls_forgetting.control.designs.design import Moment, new_design
+from rls_forgetting.control.design import ControlInputs, new_design
 from rls_forgetting.control.model import Model
-from rls_forgetting.control.reference import Reference
+from rls_forgetting.control.reference import Reference, ReferenceModel
 from rls_forgetting.control.supervisor import Mode, Supervisor
-from rls_forgetting.control.wanted import Wanted
-from rls_forgetting.learning.estimate import Estimate
-from rls_forgetting.learning.timeline import Order, Timeline
+from rls_forgetting.learning.method import Estimate
+from rls_forgetting.learning.screen import Order, Timeline
 from rls_forgetting.parameters.sections.controller import ControllerSettings
 from rls_forgetting.parameters.spec import Settings
 
@@ -22,7 +21,7 @@ __all__ = ["Controller", "Mode"]
 LONGEST_STEP = 0.25
 # Seconds: over which a takeover fades in, and the other pilot's trim and our own are averaged.
 TAKEOVER, THEIR_TRIM, OLD = 0.25, 2.5, 3.0
-# On the ground the wanted response waits within this many radians of the aircraft.
+# On the ground the reference model waits within this many radians of the aircraft.
 GROUND_PULL = 0.03
 # The first probe follows the reference only within this many radians of where it began.
 PROBE_PULL = 0.2
@@ -44,7 +43,7 @@ class Controller:
         self._reference = Reference(settings)
         self._supervisor = Supervisor(settings)
         self._design = new_design(settings)
-        self._now = Moment(State(0, 0.0, 0.0, 0.0), 0.0, 0.0, Wanted(), self.model)
+        self._now = ControlInputs(State(0, 0.0, 0.0, 0.0), 0.0, 0.0, ReferenceModel(), self.model)
         self._timeline = Timeline()
         self._first_stamp = self._estimate_stamp = 0
         self._command: float | None = None
@@ -63,9 +62,9 @@ class Controller:
         return self._supervisor.fault
 
     @property
-    def wanted(self) -> float:
-        """The wanted response's angle one lag ago, which is where the aircraft should be now."""
-        return self._now.wanted.late_angle
+    def model_angle(self) -> float:
+        """The reference model's angle one lag ago, which is where the aircraft should be now."""
+        return self._now.reference_model.late_angle
 
     def configure(self, settings: Settings) -> None:
         """Take new live settings."""
@@ -143,7 +142,7 @@ class Controller:
 
         if self.model.along < 0.0 and not (settings.effectiveness or self._supervisor.has_flown):
             self.model.forget_side()  # a sign that it found, and has not flown on, may change
-        now = self._moment(own, dt)
+        now = self._inputs(own, dt)
         mode = self._supervisor.decide(now)
         if mode is Mode.STANDBY:
             self._command = self._stand_by(now)
@@ -155,7 +154,7 @@ class Controller:
         self.commands += 1
         return self._command
 
-    def _moment(self, state: State, dt: float) -> Moment:
+    def _inputs(self, state: State, dt: float) -> ControlInputs:
         now, settings, model, supervisor = self._now, self._settings, self.model, self._supervisor
         angle, surface, reference = state.angle, state.surface, self.reference
         if settings.wrap:  # go the short way round, and see no leap at ±π
@@ -177,7 +176,7 @@ class Controller:
             model.learn_trim(dt)
         return now
 
-    def _stand_by(self, now: Moment) -> float:
+    def _stand_by(self, now: ControlInputs) -> float:
         """Echo whoever flies, and note the command that would hold the rate at zero."""
         state, model = now.state, self.model
         trim = state.surface
@@ -189,63 +188,65 @@ class Controller:
         self._watched = min(self._watched + now.dt, THEIR_TRIM)
         self._their_trim += (trim - self._their_trim) * now.dt / (self._watched + now.dt or 1.0)
         self._in_charge = False
-        now.wanted.start(state.angle, state.rate)
+        now.reference_model.start(state.angle, state.rate)
         return _clip(state.surface, 0.0, self._settings.aileron_limit)
 
-    def _fly(self, now: Moment, mode: Mode) -> float:
+    def _fly(self, now: ControlInputs, mode: Mode) -> float:
         settings, model, state, dt = self._settings, self.model, now.state, now.dt
         if not model.side:  # no sign yet, so no feedback: hold the trim that it was handed
             if self._their_trim is None:
                 self._their_trim = state.surface
-            now.wanted.start(state.angle, 0.0)
-            self._in_charge, wanted = False, self._their_trim
+            now.reference_model.start(state.angle, 0.0)
+            self._in_charge, demand = False, self._their_trim
         else:
             taking_over = not self._in_charge
             mid_probe = mode is Mode.PROBING and self._supervisor.probe.elapsed > 0.0
             if taking_over:
                 self._take_over(now)
                 if mid_probe:  # the rate and the surface are the probe's, not to be carried on
-                    now.wanted.start(state.angle, 0.0)
+                    now.reference_model.start(state.angle, 0.0)
             if mode is Mode.PROBING and not self._supervisor.has_flown:  # the model is rough
                 now.reference = _clip(now.reference, self._supervisor.probe_start, PROBE_PULL)
                 now.caution *= 1.5
             lag = settings.delay if settings.design == "pid" else model.lag
-            now.wanted.advance(
+            now.reference_model.advance(
                 0.0 if taking_over else dt, now.reference, settings.kp, settings.kd, lag
             )
             if mode is Mode.GROUND:  # also undo what was wound up before the ground showed
                 self._design.integral = self._old_integral
-                now.wanted.start(_clip(now.wanted.angle, state.angle, GROUND_PULL), 0.0)
-                now.wanted.advance(0.0, now.reference, settings.kp, settings.kd, lag)
+                now.reference_model.start(
+                    _clip(now.reference_model.angle, state.angle, GROUND_PULL), 0.0
+                )
+                now.reference_model.advance(0.0, now.reference, settings.kp, settings.kd, lag)
             self._old_integral += (self._design.integral - self._old_integral) * dt / OLD
-            wanted = self._design.command(now)
+            demand = self._design.command(now)
             if taking_over and self._command is not None and not mid_probe:
-                self._offset = state.surface - wanted
+                self._offset = state.surface - demand
             elif self._offset:
                 self._offset *= math.exp(-dt / TAKEOVER)
-            wanted += self._offset
+            demand += self._offset
         if mode is Mode.PROBING:
-            wanted += self._supervisor.probe.signal(now, settings.aileron_limit)
-        command = self._limited(wanted if math.isfinite(wanted) else 0.0, now)
-        if command != wanted:
+            demand += self._supervisor.probe.signal(now, settings.aileron_limit)
+        command = self._limited(demand if math.isfinite(demand) else 0.0, now)
+        if command != demand:
             self.saturated += 1
-            self._design.limited(wanted - command)
+            self._design.limited(demand - command)
         self._supervisor.watch(now, command, closely=self._design.supervised or settings.wrap)
         return command
 
-    def _take_over(self, now: Moment) -> None:
+    def _take_over(self, now: ControlInputs) -> None:
         self._design = new_design(self._settings)
         self._design.integrate(self.model.trim if self._their_trim is None else self._their_trim)
         self._old_integral = self._design.integral
         gain, drift = self._axis.kinematics(now.state)
-        now.wanted.start(now.state.angle, gain * now.state.rate + drift)
+        now.reference_model.start(now.state.angle, gain * now.state.rate + drift)
         self._in_charge, self._their_trim, self._offset = True, None, 0.0
 
-    def _limited(self, wanted: float, now: Moment) -> float:
+    def _limited(self, demand: float, now: ControlInputs) -> float:
         if rate_limit := self._settings.aileron_rate_limit:
             last = now.state.surface if self._command is None else self._command
-            wanted = _clip(wanted, last, rate_limit * now.dt)
-        return _clip(wanted, 0.0, self._settings.aileron_limit)
+            demand = _clip(demand, last, rate_limit * now.dt)
+        return _clip(demand, 0.0, self._settings.aileron_limit)
 
 
 def _clip(value: float, centre: float, reach: float) -> float:

@@ -1,4 +1,4 @@
-"""The estimator and the controller that the nodes run, in one object and without ROS."""
+"""`AdaptiveLoop`: the nodes' estimator and controller in one object, without ROS."""
 
 import math
 from collections.abc import Mapping
@@ -7,10 +7,45 @@ from typing import Any
 from rls_forgetting.aircraft.axes import AXES, find_axis
 from rls_forgetting.aircraft.state import LARGEST_SIGNAL, SECOND, State
 from rls_forgetting.control.controller import Controller, Mode
-from rls_forgetting.control.recipe import follow_parameters
 from rls_forgetting.errors import InputError, nearest
 from rls_forgetting.learning.learner import Learner
 from rls_forgetting.parameters.tables import ALL_TABLES
+
+
+def follow_parameters(
+    effectiveness: float | None = None,
+    delay: float | None = None,
+    kp: float = 9.0,
+    kd: float = 5.0,
+    reference_airspeed: float | None = None,
+    axis: str = "roll",
+    damping: float | None = None,
+    servo: float | None = None,
+    trim: float = 0.0,
+) -> dict[str, dict[str, Any]]:
+    """Return the sections of the axis's estimator and controller, by their nodes' names.
+
+    `delay` is the whole lag and `servo` its first-order part. `trim` is the command that holds
+    the rate at zero. Without `effectiveness` or `delay`, the controller begins with a probe.
+
+    >>> follow_parameters(40.0, 0.07, axis="pitch")["pitch_controller"]["design"]
+    'follow'
+    """
+    which = find_axis(axis)
+    known = {
+        "effectiveness": effectiveness,
+        "delay": delay,
+        "damping": damping,
+        "reference_airspeed": reference_airspeed,
+        "probe": (effectiveness is None or delay is None) or None,
+    }
+    estimator = {"method": "whitened", **known, "servo": servo, "trim": trim or None}
+    controller = {"design": "follow", "kp": kp, "kd": kd, **known, "aileron_limit": 1.0}
+    return {
+        which.own(job): {name: value for name, value in values.items() if value is not None}
+        for job, values in (("estimator", estimator), ("controller", controller))
+    }
+
 
 _SIGNALS = {"airborne", "height"}.union(
     *({a.name, a.rate, a.surface, *a.cross} for a in AXES.values())
@@ -33,7 +68,7 @@ class AdaptiveLoop:
 
     `effectiveness` is a guess of L in rad/s² per unit of command, with the right sign and within
     a factor of three. `delay` is a guess of the dead time plus the servo's time constant. If either
-    is left out, the loop begins with a probe. `kp` and `kd` set the wanted response, and `limit`
+    is left out, the loop begins with a probe. `kp` and `kd` set the reference model, and `limit`
     the largest command. Any other parameter of the two nodes may be given by name, such as `law`
     or `servo`. A bad sample or setting raises ValueError and changes nothing.
 

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from rls_forgetting.aircraft.axes import AXES
 from rls_forgetting.aircraft.state import usable
 from rls_forgetting.aircraft.terms import TERMS
-from rls_forgetting.learning.estimate import Estimate
 from rls_forgetting.learning.ground import LEAST_SURE, Response
+from rls_forgetting.learning.method import Estimate
 from rls_forgetting.parameters.sections.controller import ControllerSettings
-from rls_forgetting.parameters.sections.guesses import USUAL_LAG
+from rls_forgetting.parameters.sections.shared import USUAL_LAG
 
 # Seconds over which the trim is averaged: gusts move its estimate about.
 TRIM_MEMORY = 5.0

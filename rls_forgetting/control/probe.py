@@ -7,7 +7,7 @@ the Frequency Domain".
 import math
 
 from rls_forgetting.aircraft.axes import AXES, ROLL, Axis
-from rls_forgetting.control.designs.design import Moment
+from rls_forgetting.control.design import ControlInputs
 
 SHORTEST, LONGEST = 3.0, 4.9
 # Hz, amplitude and phase. The sum stays within ±1, and its slope within 15 a second.
@@ -37,7 +37,7 @@ class Probe:
         self.gusts = gusts
         """The power of the quick part of the rate before the probe."""
 
-    def listen(self, now: Moment) -> None:
+    def listen(self, now: ControlInputs) -> None:
         """Note how much the aircraft moves without the probe.
 
         Not in roll: nothing pulls a wing back, so a larger probe would carry a quick aircraft away.
@@ -46,9 +46,9 @@ class Probe:
             power = self._quick(now.state.rate, now.dt) ** 2
             self.gusts += (power - self.gusts) * now.dt / (GUST_MEMORY + now.dt)
 
-    def signal(self, now: Moment, limit: float) -> float:
+    def signal(self, now: ControlInputs, limit: float) -> float:
         """Move on to this moment, and return what to add to the command."""
-        dt, rate = now.dt, now.state.rate - now.wanted.late_rate
+        dt, rate = now.dt, now.state.rate - now.reference_model.late_rate
         self.elapsed += dt
         self._power += (self._quick(rate, dt) ** 2 - self._power) * dt / (0.2 + dt)
         enough = ENOUGH**2 + OVER_GUSTS * min(self.gusts, MOST_GUSTS**2)

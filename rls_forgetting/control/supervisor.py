@@ -9,7 +9,7 @@ from enum import Enum
 from rls_forgetting.aircraft.axes import AXES
 from rls_forgetting.control import probe
 from rls_forgetting.control.alarms import PROBE_ROOM, Divergence, Oscillation
-from rls_forgetting.control.designs.design import Moment
+from rls_forgetting.control.design import ControlInputs
 from rls_forgetting.learning.ground import LATELY, Ground
 from rls_forgetting.parameters.sections.controller import ControllerSettings
 
@@ -54,7 +54,7 @@ class Supervisor:
         self._divergence = Divergence()
         self._opposite_for = self.probe_start = self._command = 0.0
 
-    def decide(self, now: Moment) -> Mode:
+    def decide(self, now: ControlInputs) -> Mode:
         """Move to the mode for this moment, and return it."""
         if self.mode is Mode.FAULT:
             return self.mode
@@ -70,7 +70,7 @@ class Supervisor:
             self._give_up(reason)
         return self.mode
 
-    def watch(self, now: Moment, command: float, closely: bool) -> None:
+    def watch(self, now: ControlInputs, command: float, closely: bool) -> None:
         """Look for divergence and oscillation. They are faults only if it is to look `closely`."""
         self._command, name = command, self._axis.name
         if self.mode is Mode.GROUND or not now.model.side:
@@ -95,7 +95,7 @@ class Supervisor:
                 f"than {now.model.lag:.3g} s, or L larger than {now.model.effectiveness:.3g}"
             )
 
-    def _next(self, now: Moment) -> Mode:
+    def _next(self, now: ControlInputs) -> Mode:
         ground, model = self.ground, now.model
         if not self.engaged:
             return Mode.STANDBY
@@ -109,7 +109,7 @@ class Supervisor:
                 self.probe_due = False
         return Mode.PROBING if self.probe_due or not model.known else Mode.FLYING
 
-    def _opposite(self, now: Moment) -> str:
+    def _opposite(self, now: ControlInputs) -> str:
         model, settings = now.model, self.settings
         opposite = model.doubt and model.along < -CONFIDENT * model.doubt
         self._opposite_for = self._opposite_for + now.dt if opposite else 0.0
@@ -125,7 +125,7 @@ class Supervisor:
             return ""
         return self._reversed(now)
 
-    def _reversed(self, now: Moment) -> str:
+    def _reversed(self, now: ControlInputs) -> str:
         model = now.model
         return (
             f"the {self._axis.surface} acts with the opposite sign, as if reversed: "
@@ -134,7 +134,7 @@ class Supervisor:
             "check the servo's direction"
         )
 
-    def _failed_probe(self, now: Moment) -> str:
+    def _failed_probe(self, now: ControlInputs) -> str:
         if self.mode is not Mode.PROBING:
             return ""
         strayed = abs(now.state.angle - self.probe_start) > PROBE_ROOM

@@ -1,18 +1,167 @@
-"""A law that forgets when θ changes, and hardly at all otherwise.
+"""Variable-rate forgetting: a law that forgets when θ changes, and its two change detectors."""
 
-    R = μₜR₋ + φφᵀ + (1−μₜ)·R∞        K = P        R∞ = δ/(1−μ)·I
+import math
+from math import exp, hypot, log, sqrt
 
-For any μₜ from 0 to 1 this keeps Shin and Lee's floor R∞. Varying μₜ with the prediction error is
-variable-rate forgetting, after Bruce, Goel and Bernstein, "Convergence and consistency of
-recursive least squares with variable-rate forgetting".
-"""
+import numpy as np
+from scipy.linalg.blas import daxpy, dscal
 
-from math import exp
-
-from rls_forgetting.estimation.blind_spot import BlindSpotWatch
-from rls_forgetting.estimation.change_detector import ChangeDetector
 from rls_forgetting.estimation.laws import Law
-from rls_forgetting.estimation.matrices import Array, faded, solve
+from rls_forgetting.estimation.matrices import Array, dot, faded, solve, times
+
+# The newest error's share of the mean and of the mean square: a window of 25 samples.
+NEWEST = 0.04
+# Three standard deviations of that mean under white noise, in units of the RMS. It also takes
+# five agreeing errors to pass, so a lone wild sample cannot.
+CHANCE = 3.0 * sqrt(NEWEST / 2.0)
+# What is left, a sample later, of the motion and of the record: a memory of 800 samples.
+KEPT = 0.99875
+# The record stays between these multiples of the RMS: a marginal excess raises a small alarm, and
+# huge errors long ago cannot hide today's change. The motion is cut down along with it.
+LEAST_RECORD = 0.05
+MOST_RECORD = 20.0
+STEADY = 0.01
+SURGE = 25.0
+# On steady data φᵀPφ averages at least 1 − μ. Below this share of that, R holds data far larger
+# than today's, whose record says nothing about today's errors and is dropped.
+OUTSIZED = 0.01
+
+_OLD, _NEW = sqrt(1.0 - NEWEST), sqrt(NEWEST)
+_TINY = 1e-300  # keeps the RMS above zero when every error is zero
+
+
+class ChangeDetector:
+    """Call `alarm` before each update of θ̂, and `moved` after it.
+
+    After a change θ̂ keeps moving one way, so its recent motion d foretells the sign of the next
+    error: e·sign(φᵀd) has a positive mean. Under noise that mean is near zero however loud the
+    noise is, so the onset of noise is no change. Only ratios of errors count, so the scale of y
+    does not.
+
+        excess = mean of e·sign(φᵀd) − CHANCE·(RMS of e)
+        alarm  = STEADY·excess/record + SURGE·ln(the factor by which the excess beats its record)
+
+    A jump breaks the record once, which empties the memory. The smaller errors that follow stay
+    under the record, so the new memory is left to grow. A drift keeps catching up with the fading
+    record.
+    """
+
+    def __init__(self, size: int, mu: float) -> None:
+        self._size = size
+        self._least_leverage = OUTSIZED * (1.0 - mu)
+        self._leverage = 1.0
+        self._motion: Array = np.zeros(size)
+        self._agreement = 0.0
+        self._rms = 0.0
+        self._record = 0.0
+
+    def alarm(self, phi: Array, error: float) -> float:
+        """Return how much to forget, as the logarithm of a factor on R: 0 while nothing changes."""
+        # Comparisons stand in for min and max, whose calls would double the time taken here.
+        foretold = dot(phi, self._motion)
+        agreeing = error if foretold > 0.0 else -error if foretold < 0.0 else 0.0
+        self._agreement = agreement = (1.0 - NEWEST) * self._agreement + NEWEST * agreeing
+        self._rms = rms = hypot(_OLD * self._rms, _NEW * error) + _TINY
+
+        record = KEPT * self._record
+        most = MOST_RECORD if self._leverage > self._least_leverage else LEAST_RECORD
+        if record < LEAST_RECORD * rms:
+            record = LEAST_RECORD * rms
+        elif record > most * rms:
+            dscal(most * rms / record, self._motion)
+            record = most * rms
+        excess = agreement - CHANCE * rms
+        if excess > record:
+            self._record = excess
+            return STEADY + SURGE * log(excess / record)
+        self._record = record
+        return STEADY * excess / record if excess > 0.0 else 0.0
+
+    def moved(self, phi: Array, gain: Array, error: float) -> None:
+        """Note that θ̂ moved by gain·error.
+
+        Only the gain's direction counts, or the long strides just after one change would drown
+        the short ones that announce the next.
+        """
+        self._leverage += NEWEST * (dot(phi, gain) - self._leverage)
+        dscal(KEPT, self._motion)
+        if length := sqrt(dot(gain, gain)):
+            daxpy(gain, self._motion, self._size, error / length)
+
+
+WINDOW = 64
+# The past must hold this many times more along d, and in all, than in a usual direction.
+LOPSIDED = 4.0
+# What is left of d a window later.
+CORRECTION_KEPT = 0.7
+# Errors are summed in runs of this many before they count as independent.
+RUN = 4
+# Each window adds its agreement, in standard deviations under white noise, less DOUBT.
+DOUBT = 0.5
+ENOUGH = 4.0
+# This share of R settles the directions that nothing excites.
+PRIOR = 1e-5
+
+
+class BlindSpotWatch:
+    """Call `alarm` once a sample, with R and the error from before the update.
+
+    Finds a change that a long straight flight hides.
+
+    That flight leaves R huge along its one regressor and near the floor elsewhere. When manoeuvres
+    resume, θ̂ moves in every direction but that one, so a `ChangeDetector`, which follows θ̂'s
+    motion, is blind there. This fits a correction d to the recent errors without R's help, and asks
+    whether φᵀd foretells the errors of the next window.
+
+    It listens only while the past, S = Σμᵏφφᵀ, is lopsided against today's data. In today's
+    samples, S is worth
+
+        dᵀSd / mean of (φᵀd)²  along d,  and  n / mean of φᵀS⁻¹φ  in a usual direction.
+    """
+
+    def __init__(self, size: int, mu: float) -> None:
+        self._phis: Array = np.zeros((WINDOW, size))
+        self._errors: Array = np.zeros(WINDOW)
+        self._count = 0
+        self._fade = mu**WINDOW
+        self._past: Array = np.zeros((size, size))
+        self._weight = 0.0
+        """How many samples the past holds."""
+        self._correction: Array = np.zeros(size)
+        self._evidence = 0.0
+
+    def alarm(self, r: Array, phi: Array, error: float) -> float:
+        """Return how much to forget, as the logarithm of a factor on R: nearly always 0."""
+        count = self._count
+        self._phis[count], self._errors[count] = phi, error
+        self._count = (count + 1) % WINDOW
+        return 0.0 if self._count else self._judge(r)
+
+    def _judge(self, r: Array) -> float:
+        phis, d, evidence = self._phis, self._correction, self._evidence
+        self._correction, self._evidence = np.zeros(len(d)), 0.0
+        today, prior = phis.T @ phis, PRIOR * r
+        self._past = past = self._fade * self._past + today
+        self._weight = self._fade * self._weight + WINDOW
+        leverage = solve(past + prior, today).trace() / WINDOW
+        largest = np.abs(self._errors).max()
+        if leverage * self._weight < LOPSIDED * len(d) or not largest:
+            return 0.0
+        errors = self._errors / largest
+        errors /= math.sqrt(dot(errors, errors))
+        self._correction = CORRECTION_KEPT * d + solve(today + prior, errors @ phis)
+
+        foretold = phis @ d
+        runs = (errors * foretold).reshape(-1, RUN).sum(axis=1)
+        spread, power = math.sqrt(dot(runs, runs)), dot(foretold, foretold) / WINDOW
+        if not spread or leverage * dot(d, times(past, d)) < LOPSIDED * len(d) * power:
+            return 0.0
+        evidence += runs.sum() / spread - DOUBT
+        if evidence < ENOUGH:
+            self._evidence = max(evidence, 0.0)
+            return 0.0
+        return math.log(max(dot(d, times(r, d)) / power, 1.0))  # leaves one sample's worth along d
+
 
 # An alarm can empty R in one step, so even with δ = 0 the law keeps this floor.
 LEAST_FLOOR = 1e-12
@@ -22,6 +171,12 @@ class VariableRate(Law):
     """μₜ rests at μ, and drops while the `ChangeDetector` raises an alarm.
 
     Between the default μ and 1 the alarm counts for less and less, so that μ = 1 is plain RLS.
+
+        R = μₜR₋ + φφᵀ + (1−μₜ)·R∞        K = P        R∞ = δ/(1−μ)·I
+
+    For any μₜ from 0 to 1 this keeps Shin and Lee's floor R∞. Varying μₜ with the prediction error
+    is variable-rate forgetting, after Bruce, Goel and Bernstein, "Convergence and consistency of
+    recursive least squares with variable-rate forgetting".
     """
 
     name = "variable_rate"

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rls_forgetting.control.recipe import follow_parameters
+from rls_forgetting.control.loop import follow_parameters
 from rls_forgetting.errors import InputError
 from rls_forgetting.identification.assessment import Assessment
 from rls_forgetting.identification.fit import SURE
@@ -26,7 +26,7 @@ LEAST_LAG, UNKNOWN_LAG = 0.02, 0.07
 MOVES = {"roll": 0.4, "pitch": 0.1, "yaw": 0.1}
 """The step, in rad, or the knock, in rad/s, that the aircraft should be able to take."""
 SLOWEST, FASTEST, DAMPING_RATIO = 1.0, 4.0, 0.85
-"""Of the wanted response, in rad/s."""
+"""Of the reference model, in rad/s."""
 MAVROS_IMU = {"attitude.topic": "/mavros/imu/data", "attitude.type": "imu"}
 MAVROS_AIRSPEED = {
     "airspeed.topic": "/mavros/vfr_hud",
@@ -73,7 +73,7 @@ def flight_parameters(
 
 
 def make_ready(found: Assessment, base: Given | None = None) -> Ready:
-    """Choose the fastest wanted response that flies well against the model."""
+    """Choose the fastest reference model that flies well against the model."""
     if found.unusable or found.model is None:
         raise InputError(found.unusable)
     model, nodes = found.model, axis_parameters(found, base)
@@ -146,7 +146,7 @@ def joined(
 
 
 def _reach(model: Model, limit: float) -> tuple[float, float]:
-    """The wanted response's frequency that the lag and the surface allow, and the move to fly."""
+    """The reference model's frequency that the lag and the surface allow, and the move to fly."""
     move, power = MOVES[model.axis.name], abs(model.effectiveness) * limit
     rate = power / max(-model.damping, 1.0)
     if model.axis.name != "roll":  # the flow angle builds up, and takes most of the surface's work

@@ -19,12 +19,12 @@ from rls_forgetting.simulation.actuator import Actuator
 STEP, HOLD, MOVES = 0.02, 5.0, (1.0, -1.0, 1.0, 0.0)
 """Seconds a step and a move, and each move as a share of the largest."""
 MOST_ERROR, MOST_LEFT = 0.15, 0.1
-"""Of the largest move: the RMS distance from the wanted response, and what is left at the end."""
+"""Of the largest move: the RMS distance from the reference model, and what is left at the end."""
 
 
 @dataclass(frozen=True)
 class Rehearsal:
-    """`error` is the RMS distance from the wanted response, or for yaw the RMS rate."""
+    """`error` is the RMS distance from the reference model, or for yaw the RMS rate."""
 
     size: float
     error: float
@@ -65,7 +65,7 @@ def rehearse(model: Model, nodes: Mapping[str, Mapping[str, Any]], size: float) 
         command = answer(learner, controller, state) or 0.0
         if controller.fault:
             return Rehearsal(size, np.inf, f"the controller gave up: {controller.fault}")
-        errors.append(x[angle] - controller.wanted * axis.holds_angle)
+        errors.append(x[angle] - controller.model_angle * axis.holds_angle)
         if abs(errors[-1]) > 10 * size:
             return Rehearsal(size, np.inf, "the aircraft was lost")
         x = advance @ np.append(x, actuator.move(command - trim))
@@ -74,5 +74,5 @@ def rehearse(model: Model, nodes: Mapping[str, Mapping[str, Any]], size: float) 
     if left > MOST_LEFT * size:
         return Rehearsal(size, error, "the aircraft does not settle")
     if axis.holds_angle and error > MOST_ERROR * size:
-        return Rehearsal(size, error, f"it stays {error:.2g} rad from the wanted response")
+        return Rehearsal(size, error, f"it stays {error:.2g} rad from the reference model")
     return Rehearsal(size, error)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rls_forgetting.aircraft.state import LARGEST_SIGNAL
-from rls_forgetting.learning.spikes import FADE, LONGEST_SPIKE, STANDS_OUT, STEPPING
+from rls_forgetting.learning.screen import FADE, LONGEST_SPIKE, STANDS_OUT, STEPPING
 from rls_forgetting.logs.flight import Flight
 from rls_forgetting.logs.source import Floats, Mask
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from rls_forgetting.aircraft.axes import Axis
 from rls_forgetting.aircraft.state import State
 from rls_forgetting.learning.airspeed import Airspeed
-from rls_forgetting.learning.estimate import Estimate
+from rls_forgetting.learning.method import Estimate
 
 # Radians that landing gear does not give. The aircraft has moved when its angle spans this.
 FREE_PLAY = 0.08

@@ -9,12 +9,10 @@ import numpy as np
 from rls_forgetting.aircraft.axes import AXES
 from rls_forgetting.aircraft.state import SECOND, State
 from rls_forgetting.estimation.matrices import Array
-from rls_forgetting.learning.estimate import Estimate
 from rls_forgetting.learning.ground import WINDOW, Ground, Response
-from rls_forgetting.learning.method import RECENT, Memory, Plain
-from rls_forgetting.learning.screen import SKIP_CAUSES, Screen
-from rls_forgetting.learning.spikes import SpikeGate
-from rls_forgetting.learning.survey import Survey
+from rls_forgetting.learning.lag_fit import BatchFit
+from rls_forgetting.learning.method import RECENT, Estimate, Memory, Plain
+from rls_forgetting.learning.screen import SKIP_CAUSES, Screen, SpikeGate
 from rls_forgetting.learning.whitened import Whitened
 from rls_forgetting.parameters.sections.estimator import EstimatorSettings
 from rls_forgetting.parameters.spec import Settings
@@ -38,9 +36,9 @@ class Learner:
     `settings` is the estimator node's, as `parameters.tables.ESTIMATOR.resolve` gives them.
     """
 
-    _survey: Survey | None
+    _batch_fit: BatchFit | None
     _blind: bool
-    """There is no model until the survey finds one."""
+    """There is no model until the batch_fit finds one."""
     _std: list[float] | None
     _estimate: Estimate | None
     _stamp: int | None
@@ -91,7 +89,7 @@ class Learner:
     def refresh(self) -> None:
         """Identify the aircraft and its lag anew from what comes next, such as a probe."""
         if isinstance(self._method, Whitened):
-            self._survey = Survey(self._settings, probed=True)
+            self._batch_fit = BatchFit(self._settings, probed=True)
 
     def estimate(self) -> Estimate:
         """Return the model in physical units, with its standard deviations."""
@@ -117,7 +115,7 @@ class Learner:
             return  # it was saved before any probe
         self._take(memory)
         if math.isfinite(memory.lag):
-            self._survey, self._blind = None, False
+            self._batch_fit, self._blind = None, False
 
     def observe(self, state: State) -> None:
         """Learn from the state, or count why not."""
@@ -126,12 +124,12 @@ class Learner:
             if self._screen.lost_surface:
                 self._screen.lost_surface = False
                 method.interrupt()
-                if self._survey:
-                    self._survey.interrupt()
+                if self._batch_fit:
+                    self._batch_fit.interrupt()
             self.paused = self._why_not(good)
             speed = self._ground.airspeed.ratio
-            if self._survey is not None:
-                self._look(self._survey, good, speed)
+            if self._batch_fit is not None:
+                self._look(self._batch_fit, good, speed)
             if self._blind or (sample := method.sample(good, speed)) is None:
                 continue
             phi, y = sample
@@ -169,9 +167,9 @@ class Learner:
         self._ground = Ground(self._axis)
         self._stamp = None
         self._blind = self._settings.probe
-        method, self._survey = self._method, None
+        method, self._batch_fit = self._method, None
         if isinstance(method, Whitened) and (self._blind or self._settings.check_delay):
-            self._survey = Survey(
+            self._batch_fit = BatchFit(
                 self._settings, None if self._blind else (method.lag, method.servo)
             )
         self._forget_checkpoints()
@@ -227,20 +225,20 @@ class Learner:
         trusted = Estimate(self.terms, oldest.theta.tolist(), std, lag)
         self._trusted = Response.of(trusted, self._axis)
 
-    def _look(self, survey: Survey, state: State, speed: float) -> None:
+    def _look(self, batch_fit: BatchFit, state: State, speed: float) -> None:
         assert isinstance(self._method, Whitened)
         lively = self._blind or not (
-            self.paused or (survey.stated and not self._method.lag_suspect)
+            self.paused or (batch_fit.stated and not self._method.lag_suspect)
         )
-        found = survey.observe(state, speed, lively=lively, usable=self._worth_a_look())
+        found = batch_fit.observe(state, speed, lively=lively, usable=self._worth_a_look())
         if found is not None:
             self._take(found)
             self._blind, self._estimate = False, None
-        if survey.finished or (survey.stated and self._method.fresh > CHECKED):
-            self._survey = Survey(self._settings) if self._blind else None
+        if batch_fit.finished or (batch_fit.stated and self._method.fresh > CHECKED):
+            self._batch_fit = BatchFit(self._settings) if self._blind else None
 
     def _worth_a_look(self) -> bool:
-        """A probe may barely move the aircraft, and the survey tests its own answer."""
+        """A probe may barely move the aircraft, and the batch_fit tests its own answer."""
         ground = self._ground
         grounded = ground.told or ground.pinned or (ground.unrelated and not self._blind)
         return self._settings.enabled and not (grounded and self._settings.ground_check)

@@ -12,12 +12,12 @@ import numpy as np
 from rls_forgetting.aircraft.axes import Axis, find_axis
 from rls_forgetting.errors import InputError
 from rls_forgetting.logs.roles.choosing import Choice, choose
-from rls_forgetting.logs.roles.combining import combined, without_silence
 from rls_forgetting.logs.roles.dialects import recognise
 from rls_forgetting.logs.roles.dialects.known import Known
 from rls_forgetting.logs.roles.picks import SURFACES, Pick, offered, plain
 from rls_forgetting.logs.selection import Selection
-from rls_forgetting.logs.signals import boots, bursts
+from rls_forgetting.logs.signals import clocks
+from rls_forgetting.logs.signals.combining import combined, without_silence
 from rls_forgetting.logs.source import Channels, Flag, Log, Series, missing, unknown
 
 FLAG, PULSE = "flag", "pulse"
@@ -131,8 +131,8 @@ class ChannelLog(Log):
         roles |= {name: role for role, pick in picks.items() for name in pick.channels}
         required = [name for pick in own for name in pick.channels]
         series, clock, origin = self.fetch(Request(roles, required, required[0], selection))
-        series, origin = boots.one_run(self, series, required[0], origin, flags, selection.boot)
-        series = bursts.evenly(self, series, required[0])
+        series, origin = clocks.one_run(self, series, required[0], origin, flags, selection.boot)
+        series = clocks.evenly(self, series, required[0])
         for name in (name for name in series if roles[name] in (PULSE, *SURFACES)):
             series[name] = without_silence(series[name])
         signals = combined(self, picks, series)

@@ -7,11 +7,11 @@ from dataclasses import replace
 
 from rls_forgetting.aircraft.axes import AXES, find_axis
 from rls_forgetting.errors import InputError
-from rls_forgetting.logs.assembly.axis import assemble
-from rls_forgetting.logs.assembly.rows import Flight
 from rls_forgetting.logs.catalogue import ChannelLog
 from rls_forgetting.logs.formats import about, open_log
 from rls_forgetting.logs.selection import Selection
+from rls_forgetting.logs.signals.axis import assemble
+from rls_forgetting.logs.signals.rows import Flight
 
 __all__ = ["Flight", "Selection", "flights_of", "load_flight", "load_flights"]
 

@@ -36,7 +36,9 @@ class Format:
 
 
 FORMATS: list[Format] = []
-TABLE = Format("a table", lambda path, head: True, "rls_forgetting.logs.tables.log:TableLog")
+TABLE = Format(
+    "a table", lambda path, head: True, "rls_forgetting.logs.readers.tables.log:TableLog"
+)
 """What a file is taken for if no format recognises it."""
 
 
@@ -119,7 +121,7 @@ def _is_tlog(path: Path, head: bytes) -> object:
 def _register(
     name: str, recognises: Callable[[Path, bytes], object], reader: str, needs: str = ""
 ) -> None:
-    register_format(Format(name, recognises, f"rls_forgetting.logs.{reader}", needs))
+    register_format(Format(name, recognises, f"rls_forgetting.logs.readers.{reader}", needs))
 
 
 _register("a MATLAB file", _is_matlab, "tables.matlab:MatlabLog")

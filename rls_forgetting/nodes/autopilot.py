@@ -16,10 +16,9 @@ from std_srvs.srv import Trigger
 
 from rls_forgetting.aircraft.axes import PITCH, ROLL, Axis
 from rls_forgetting.aircraft.state import State
-from rls_forgetting.autopilot.crew import FLOWN
+from rls_forgetting.autopilot.watchdog import FLOWN
 from rls_forgetting.errors import InputError
-from rls_forgetting.nodes.runtime.base import BaseNode
-from rls_forgetting.nodes.runtime.health import Health
+from rls_forgetting.nodes.runtime.base import BaseNode, Health
 from rls_forgetting.nodes.runtime.messages import FROM_VEHICLE, stamp_of, write_state
 from rls_forgetting.nodes.runtime.topics import Mailbox, advertise, subscribe
 from rls_forgetting.parameters.file import Entry
@@ -96,7 +95,7 @@ class AutopilotNode(BaseNode):
             health.count("foreign_messages", vehicle.heard.skipped["foreign"])
             if health.count("damaged_messages", vehicle.protocol.damaged):
                 health.warn(f"damaged messages on {self.settings.connect}")
-            if health.count("refused_commands", bridge.crew.refused):
+            if health.count("refused_commands", bridge.watchdog.refused):
                 health.warn("a command is not finite, or answers no state of ours")
             if firmware == "ArduPlane":
                 for problem in vehicle.setup_problems:
@@ -117,7 +116,7 @@ class AutopilotNode(BaseNode):
         now = time.monotonic()
         for axis, mailbox in self._estimates.items():
             if list(mailbox):
-                bridge.crew.members[axis].estimated = now
+                bridge.watchdog.members[axis].estimated = now
         if self._engaged and not bridge.engaged and self._banked:
             # The next engagement must not begin with the bank that ended this one.
             self._references[ROLL].publish(Float64(data=0.0))
@@ -139,7 +138,7 @@ class AutopilotNode(BaseNode):
     def _on_status(self, axis: Axis, message: DiagnosticStatus) -> None:
         faulty = message.level >= DiagnosticStatus.ERROR
         with self.driver.held() as bridge:
-            bridge.crew.take_status(axis, message.message, faulty, time.monotonic())
+            bridge.watchdog.take_status(axis, message.message, faulty, time.monotonic())
 
     def _on_bank(self, message: Float64) -> None:
         self._banked = bool(message.data)

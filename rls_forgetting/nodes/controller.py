@@ -13,9 +13,8 @@ from std_srvs.srv import Trigger
 from rls_forgetting.aircraft.axes import AXES
 from rls_forgetting.aircraft.state import SECOND, State
 from rls_forgetting.control.controller import Controller
-from rls_forgetting.learning.estimate import Estimate
-from rls_forgetting.nodes.runtime.base import BaseNode
-from rls_forgetting.nodes.runtime.health import Health
+from rls_forgetting.learning.method import Estimate
+from rls_forgetting.nodes.runtime.base import BaseNode, Health
 from rls_forgetting.nodes.runtime.messages import (
     FROM_VEHICLE,
     read_estimate,
@@ -24,8 +23,14 @@ from rls_forgetting.nodes.runtime.messages import (
     state_form,
     write_values,
 )
-from rls_forgetting.nodes.runtime.pairs import Pairs
-from rls_forgetting.nodes.runtime.topics import Audience, Latest, Mailbox, advertise, subscribe
+from rls_forgetting.nodes.runtime.topics import (
+    Audience,
+    Latest,
+    Mailbox,
+    Pairs,
+    advertise,
+    subscribe,
+)
 from rls_forgetting.parameters.file import Entry
 from rls_forgetting.parameters.sections.controller import ControllerSettings
 from rls_forgetting.parameters.spec import Settings

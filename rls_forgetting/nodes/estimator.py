@@ -15,11 +15,10 @@ from rls_forgetting.aircraft.state import State
 from rls_forgetting.control.supervisor import Mode
 from rls_forgetting.errors import InputError
 from rls_forgetting.learning import saved_estimate
-from rls_forgetting.learning.estimate import Estimate
 from rls_forgetting.learning.learner import SKIP_CAUSES, Learner
-from rls_forgetting.nodes.runtime.base import BaseNode
-from rls_forgetting.nodes.runtime.health import Health
-from rls_forgetting.nodes.runtime.keeper import RESUME, Keeper, check_writable
+from rls_forgetting.learning.method import Estimate
+from rls_forgetting.learning.saved_estimate import RESUME, EstimateSaver, check_writable
+from rls_forgetting.nodes.runtime.base import BaseNode, Health
 from rls_forgetting.nodes.runtime.messages import read_state, state_form, write_estimate
 from rls_forgetting.nodes.runtime.topics import Audience, Mailbox, advertise, subscribe
 from rls_forgetting.parameters.file import Entry
@@ -52,7 +51,7 @@ class EstimatorNode(BaseNode):
         folder = os.environ.get(RESUME)
         self._resume_path = Path(folder, f"{self.get_name()}.json") if folder else None
         self._load()
-        self._keeper, self._resume_keeper = Keeper(self._learner), Keeper(self._learner)
+        self._saver, self._resume_saver = EstimateSaver(self._learner), EstimateSaver(self._learner)
         self._received = 0
         self._probing = False
         self._estimate = JointState(name=list(self._learner.terms))
@@ -86,8 +85,8 @@ class EstimatorNode(BaseNode):
         theta = zip(self._learner.terms, self._learner.estimate().theta, strict=True)
         values = ", ".join(f"{term} {value:.4g}" for term, value in theta)
         self.get_logger().info(f"after {self._learner.learned} samples: {values}")
-        self._keeper.close()
-        self._resume_keeper.close()
+        self._saver.close()
+        self._resume_saver.close()
         if self._learner.learned:  # an idle run must not replace an estimate with theta0
             saved_estimate.save_if_asked(self._learner, self.settings)
 
@@ -111,8 +110,8 @@ class EstimatorNode(BaseNode):
             health.warn(f"the stamps on {topic} jumped back: {effect}")
         if estimator.at_ceiling:
             health.warn("P has wound up to its ceiling; excite the aircraft, or use shin_lee")
-        if self._keeper.problem and self.settings.save_path:
-            health.error(f"the estimate is not being saved: {self._keeper.problem}")
+        if self._saver.problem and self.settings.save_path:
+            health.error(f"the estimate is not being saved: {self._saver.problem}")
 
         eigenvalues = np.linalg.eigvalsh(estimator.information)
         excitation = learner.excitation()
@@ -171,23 +170,23 @@ class EstimatorNode(BaseNode):
 
     def _save_if_due(self) -> None:
         if path := self.settings.save_path:
-            self._keeper.save_if_due(Path(path).expanduser(), self.settings.save_every)
+            self._saver.save_if_due(Path(path).expanduser(), self.settings.save_every)
         if self._resume_path:
-            self._resume_keeper.save_if_due(self._resume_path, RESUME_EVERY)
+            self._resume_saver.save_if_due(self._resume_path, RESUME_EVERY)
 
     def _on_reset(self, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._learner.reset()
         if self._resume_path:
-            self._resume_keeper.save(self._resume_path)
+            self._resume_saver.save(self._resume_path)
         return Trigger.Response(success=True, message="started over from theta0 and p0")
 
     def _on_save(self, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         if not (path := self.settings.save_path):
             return Trigger.Response(success=False, message="save_path is empty; set it first")
-        self._keeper.save(Path(path).expanduser())
+        self._saver.save(Path(path).expanduser())
         if self.listener:  # commands go out from this thread, so it must not wait for the disk
             return Trigger.Response(success=True, message=f"saving {path}; see /diagnostics")
-        if not self._keeper.wait(SAVE_PATIENCE):
+        if not self._saver.wait(SAVE_PATIENCE):
             return Trigger.Response(success=False, message="the disk is slow; it is still saving")
-        problem = self._keeper.problem
+        problem = self._saver.problem
         return Trigger.Response(success=not problem, message=problem or f"saved {path}")

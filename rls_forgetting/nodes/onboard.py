@@ -10,8 +10,8 @@ from typing import Any
 from rls_forgetting.errors import InputError, nearest
 from rls_forgetting.nodes.controller import ControllerNode
 from rls_forgetting.nodes.estimator import EstimatorNode
-from rls_forgetting.nodes.runtime.arguments import THIS_NODE
 from rls_forgetting.nodes.runtime.base import BaseNode
+from rls_forgetting.nodes.runtime.configured import THIS_NODE
 from rls_forgetting.nodes.vehicle import VehicleNode
 from rls_forgetting.parameters.file import Entry
 from rls_forgetting.parameters.reach import nodes_of, require_reach, vehicle_axes

@@ -8,7 +8,7 @@ from sensor_msgs.msg import JointState
 
 from rls_forgetting.aircraft.axes import AXES, ROLL, Axis
 from rls_forgetting.aircraft.state import SECOND, usable
-from rls_forgetting.nodes.runtime.health import Health
+from rls_forgetting.nodes.runtime.base import Health
 from rls_forgetting.nodes.runtime.messages import stamp_of, write_values
 from rls_forgetting.nodes.runtime.source import SourceNode
 from rls_forgetting.nodes.runtime.topics import Mailbox, advertise, subscribe

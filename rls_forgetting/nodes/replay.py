@@ -15,7 +15,7 @@ from rls_forgetting.nodes.runtime.messages import stamp_of
 from rls_forgetting.nodes.runtime.source import PATIENCE, SourceNode
 from rls_forgetting.nodes.runtime.topics import subscribe
 from rls_forgetting.parameters.file import Entry
-from rls_forgetting.parameters.sections.replay import ReplaySettings
+from rls_forgetting.parameters.sections.recordings import ReplaySettings
 from rls_forgetting.parameters.spec import Settings
 from rls_forgetting.parameters.tables import REPLAY
 

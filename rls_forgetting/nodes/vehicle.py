@@ -10,10 +10,8 @@ from sensor_msgs.msg import JointState
 
 from rls_forgetting.aircraft.state import SECOND, State
 from rls_forgetting.errors import InputError
-from rls_forgetting.nodes.runtime.attitudes import READERS
-from rls_forgetting.nodes.runtime.base import BaseNode
-from rls_forgetting.nodes.runtime.fields import message_type, number_reader
-from rls_forgetting.nodes.runtime.health import Health
+from rls_forgetting.nodes.runtime.attitudes import READERS, message_type, number_reader
+from rls_forgetting.nodes.runtime.base import BaseNode, Health
 from rls_forgetting.nodes.runtime.messages import FROM_VEHICLE, stamp_of, write_state
 from rls_forgetting.nodes.runtime.topics import Audience, Mailbox, advertise, subscribe
 from rls_forgetting.parameters.file import Entry

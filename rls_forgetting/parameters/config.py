@@ -7,14 +7,36 @@ from pathlib import Path
 from typing import Any
 
 from rls_forgetting.aircraft.axes import AXES, Axis
-from rls_forgetting.errors import InputError, nearest
+from rls_forgetting.errors import InputError, RunError, nearest
 from rls_forgetting.parameters.file import Entry, read_entries
 from rls_forgetting.parameters.sections.controller import ControllerSettings
 from rls_forgetting.parameters.sections.estimator import EstimatorSettings
 from rls_forgetting.parameters.sections.plant import PlantSettings
-from rls_forgetting.parameters.shipped import find_config
 from rls_forgetting.parameters.spec import Settings, Table
 from rls_forgetting.parameters.tables import ALL_TABLES, TABLES
+
+
+def shipped_folder() -> Path:
+    """Return `config/` of a checkout, or its copy in `share/` of a pip or colcon installation."""
+    package = Path(__file__).absolute().parents[1]
+    places = [package.resolve().parent / "config"]
+    places += [prefix / "share" / "rls_forgetting" / "config" for prefix in package.parents]
+    for place in places:
+        if (place / "case1.yaml").is_file():
+            return place
+    raise RunError("the shipped configs are missing; install rls_forgetting again")
+
+
+def find_config(name: str | Path) -> Path:
+    """Return the file at this path, or else the shipped one of this name."""
+    path = Path(name).expanduser()
+    if path.exists() and not path.is_dir():
+        return path
+    shipped = {file.stem: file for file in sorted(shipped_folder().glob("*.yaml"))}
+    if (stem := str(name).removesuffix(".yaml")) in shipped:
+        return shipped[stem]
+    raise InputError(f"{name}: no such parameter file; give a path or one of {', '.join(shipped)}")
+
 
 Config = Mapping[str, Settings]
 """The settings of every node, by the node's name."""

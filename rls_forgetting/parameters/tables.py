@@ -5,8 +5,7 @@ from rls_forgetting.parameters.sections.autopilot import AutopilotSettings
 from rls_forgetting.parameters.sections.controller import ControllerSettings
 from rls_forgetting.parameters.sections.estimator import EstimatorSettings
 from rls_forgetting.parameters.sections.plant import PlantSettings
-from rls_forgetting.parameters.sections.recorder import RecorderSettings
-from rls_forgetting.parameters.sections.replay import ReplaySettings
+from rls_forgetting.parameters.sections.recordings import RecorderSettings, ReplaySettings
 from rls_forgetting.parameters.sections.vehicle import VehicleSettings
 from rls_forgetting.parameters.spec import Table
 

@@ -13,8 +13,7 @@ from rls_forgetting.aircraft.state import SECOND, State, usable
 from rls_forgetting.parameters.sections.vehicle import VehicleSettings
 from rls_forgetting.parameters.spec import Settings
 from rls_forgetting.sensing import rotation
-from rls_forgetting.sensing.clock import RisingClock
-from rls_forgetting.sensing.held import Held
+from rls_forgetting.sensing.held import Held, RisingClock
 from rls_forgetting.sensing.rotation import Quaternion, Vector
 
 SKIP_CAUSES = ("bad_attitude", "bad_aileron", "no_rate")

@@ -1,17 +1,149 @@
-"""The control designs side by side: the same aircraft, gusts, noise and reference for each."""
+"""The control designs side by side: the same aircraft, gusts, noise and references.
+
+A scenario's own `cancel` or `follow` flies as it is written. The others keep its reference model,
+its reference and its limits, and are given the plant's true lag.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from rls_forgetting.aircraft.axes import Axis
+from rls_forgetting.control.controller import Controller
+from rls_forgetting.control.loop import follow_parameters
 from rls_forgetting.errors import InputError
 from rls_forgetting.parameters.config import Config, Scenario
+from rls_forgetting.parameters.sections.controller import ControllerSettings
+from rls_forgetting.parameters.sections.estimator import EstimatorSettings
 from rls_forgetting.parameters.sections.plant import PlantSettings
-from rls_forgetting.simulation.contenders import CONTENDERS, fly_as
+from rls_forgetting.parameters.tables import ALL_TABLES
+from rls_forgetting.simulation.closed_loop import Guide, fly
+from rls_forgetting.simulation.plant import Plant
 from rls_forgetting.simulation.run import Run
+
+Values = dict[str, Any]
+_TASK = ("kp", "kd", "aileron_limit", "aileron_rate_limit", "wrap")
+_REFERENCE = ("reference.amplitude", "reference.period", "reference.until")
+# A plain estimator as one would set it for a real aircraft.
+_PLAIN = {"measurement": "rate", "law": "shin_lee", "mu": 0.999, "delta": 1e-5, "p0": 100.0}
+
+
+@dataclass(frozen=True)
+class Contender:
+    """One row of the comparison."""
+
+    label: str
+    knows: str
+    sections: Callable[[Scenario, Axis, Plant], tuple[Values, Values]]
+    """Returns the values of an axis's estimator and controller."""
+    learns: bool = False
+    oracle: bool = False
+
+
+def _cancel(config: Scenario, axis: Axis, plant: Plant) -> tuple[Values, Values]:
+    """Start from the true model, so that only the design and the estimator's bias count."""
+    if config.controller_of(axis).design == "cancel":
+        return config.estimator_of(axis), config.controller_of(axis)
+    truth, own = _healthy(plant, axis), config.estimator_of(axis).terms
+    terms = dict.fromkeys(("bias", axis.name, "rate", axis.surface))
+    terms |= dict.fromkeys(term for term in own if term not in axis.cross)
+    if any(term in truth for term in axis.cross):
+        truth["bias"] = 0.0  # it only offsets the cross terms, which this model lacks
+    effect = truth[axis.surface]
+    estimator = _PLAIN | {
+        "terms": list(terms),
+        "theta0": [truth.get(term, 0.0) for term in terms],
+        "effectiveness": effect,
+        "aileron_delay": config.plant.lag,
+    }
+    controller = {"effectiveness": effect, "min_effectiveness": 0.25 * abs(effect)}
+    return estimator, _task(config, axis) | controller | {"supervise": False}
+
+
+def _follow(config: Scenario, axis: Axis, plant: Plant) -> tuple[Values, Values]:
+    own, terms = config.controller_of(axis), config.estimator_of(axis).terms
+    if own.design == "follow":
+        return config.estimator_of(axis), own
+    estimator, controller = follow_parameters(
+        own.effectiveness,
+        _lag(config),
+        reference_airspeed=plant.model.reference_airspeed,
+        axis=axis.name,
+        servo=config.plant.servo_lag,
+    ).values()
+    if axis.name == "roll":
+        estimator["terms"] = list(dict.fromkeys((*terms, "bias", "rate", axis.surface)))
+    return estimator, controller | _task(config, axis)
+
+
+def _pid(config: Scenario, axis: Axis, plant: Plant) -> tuple[Values, Values]:
+    truth = _healthy(plant, axis)
+    known = {
+        "effectiveness": truth[axis.surface],
+        "damping": truth.get("rate", 0.0),
+        "delay": _lag(config),
+        "reference_airspeed": plant.model.reference_airspeed,
+    }
+    estimator = {"enabled": False, "measurement": "rate", "terms": ["rate", axis.surface]}
+    return estimator, _task(config, axis) | known | {"design": "pid", "supervise": False}
+
+
+CONTENDERS = {
+    "cancel": Contender("cancel", "learns, plain", _cancel, learns=True),
+    "follow": Contender("follow", "learns, whitened", _follow, learns=True),
+    "fixed_pid": Contender("fixed PID", "knows the start", _pid),
+    "told_pid": Contender("oracle PID", "is told the truth", _pid, oracle=True),
+}
+
+
+def fly_as(name: str, config: Scenario, guide: Guide | None = None) -> Run:
+    """Fly the scenario with this contender on each axis that holds an angle. Nothing is saved."""
+    contender, plant = CONTENDERS[name], Plant(config.plant)
+    config = Scenario(config)
+    for axis in config.axes:
+        nodes = axis.own("estimator"), axis.own("controller")
+        if axis.holds_angle:
+            for node, values in zip(nodes, contender.sections(config, axis, plant), strict=True):
+                as_written = values is config[node]
+                config[node] = values if as_written else ALL_TABLES[node].resolve(values)
+        config[nodes[0]] = EstimatorSettings(config.estimator_of(axis), save_path="")
+    known = {axis.name: config.controller_of(axis) for axis in config.axes}
+
+    def guided(plant: Plant, axis: Axis, controller: Controller) -> None:
+        if contender.oracle and axis.holds_angle:
+            truth, before = plant.truth(axis), known[axis.name]
+            effect = truth[axis.surface] or before.effectiveness  # no gain moves a stuck surface
+            damping = truth.get("rate", 0.0)
+            if (effect, damping) != (before.effectiveness, before.damping):
+                known[axis.name] = ControllerSettings(before, effectiveness=effect, damping=damping)
+                controller.configure(known[axis.name])
+        if guide:
+            guide(plant, axis, controller)
+
+    return fly(config, guide=guided)
+
+
+def _healthy(plant: Plant, axis: Axis) -> dict[str, float]:
+    truth = plant.model.coefficients(axis)
+    if not 0.0 < abs(truth[axis.surface]) < math.inf:
+        raise InputError(
+            f"plant: the {axis.surface}'s true effectiveness is {truth[axis.surface]:g}, "
+            "so no PID can be tuned to compare with"
+        )
+    return truth
+
+
+def _lag(config: Scenario) -> float:
+    """Return the lag to tune for. Without a servo, it is that of the sampling."""
+    return min(max(config.plant.lag, 2.0 / config.plant.rate_hz, 0.005), 2.0)
+
+
+def _task(config: Scenario, axis: Axis) -> Values:
+    return {name: config.controller_of(axis)[name] for name in _TASK + _REFERENCE}
+
 
 YARDSTICK = "told_pid"
 # Seconds at the start that are not judged, in a flight at least twice as long.
@@ -59,9 +191,9 @@ class Comparison:
         )
 
     def ratios(self, name: str, axis: Axis) -> tuple[float, float]:
-        """Return tracking and activity as multiples of the told PID's; NaN if it has none."""
-        own, told = self.score(name, axis), self.score(YARDSTICK, axis)
-        return _over(own.tracking, told.tracking), _over(own.activity, told.activity)
+        """Return tracking and activity as multiples of the oracle PID's; NaN if it has none."""
+        own, oracle = self.score(name, axis), self.score(YARDSTICK, axis)
+        return _over(own.tracking, oracle.tracking), _over(own.activity, oracle.activity)
 
 
 def compare(

@@ -1,9 +1,18 @@
-"""What a `Plant` asks of an aircraft. The servos, the damage and the sensors are the plant's."""
+"""What a `Plant` asks of an aircraft, and the seeded noise that aircraft and sensors draw on."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Protocol
 
+import numpy as np
+
 from rls_forgetting.aircraft.axes import Axis
+
+
+def normals(seed: int | list[int]) -> Iterator[float]:
+    """Yield standard normal numbers for ever. Drawing them in blocks is ten times as quick."""
+    random = np.random.default_rng(seed)
+    while True:
+        yield from random.standard_normal(1024).tolist()
 
 
 class Model(Protocol):

@@ -10,8 +10,7 @@ from rls_forgetting.errors import InputError, RunError
 from rls_forgetting.parameters.sections.plant import PlantSettings
 from rls_forgetting.parameters.spec import Settings
 from rls_forgetting.simulation.actuator import Actuator
-from rls_forgetting.simulation.model import Model
-from rls_forgetting.simulation.noise import normals
+from rls_forgetting.simulation.model import Model, normals
 
 # Metres of height at which a flight ends. No model here is meant to land.
 _GROUND = 10.0

@@ -4,7 +4,7 @@ import pytest
 from sitl import CIRCLE, CUT_OFF, FBWA, LOITER, MANUAL, MODE_SWITCH, PITCH, PLACES, ROLL, RTL
 from sitl_flight import NEEDS_ROS2
 
-from rls_forgetting.autopilot.crew import NODES
+from rls_forgetting.autopilot.watchdog import NODES
 
 pytestmark = pytest.mark.arduplane
 

@@ -8,9 +8,9 @@ from contextlib import closing
 import pytest
 from mavlink_peer import FBWA, MANUAL, Served
 
-from rls_forgetting.autopilot.crew import FLOWN
 from rls_forgetting.autopilot.driver import Driver
 from rls_forgetting.autopilot.link import Link, parse_address
+from rls_forgetting.autopilot.watchdog import FLOWN
 from rls_forgetting.errors import InputError
 from rls_forgetting.parameters.tables import AUTOPILOT
 
@@ -89,8 +89,8 @@ def answer(bridge, states):
     now = time.monotonic()
     for state in states:
         for axis in FLOWN:
-            bridge.crew.take_status(axis, "standby", False, now)
-            bridge.crew.members[axis].estimated = now
+            bridge.watchdog.take_status(axis, "standby", False, now)
+            bridge.watchdog.members[axis].estimated = now
             bridge.take_command(axis, state.stamp, 0.2, now)
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 from rls_forgetting.cli.main import main
-from rls_forgetting.parameters.shipped import find_config
+from rls_forgetting.parameters.config import find_config
 
 NOWHERE = ["--connect", "/nowhere/tty"]
 

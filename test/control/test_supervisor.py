@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.flights import AIRCRAFT, Flight, fly, guessing, steps
 from rls_forgetting import AdaptiveLoop
-from rls_forgetting.learning.lag import SurfaceLag
+from rls_forgetting.aircraft.servo import SurfaceLag
 from rls_forgetting.parameters.config import load_config
 from rls_forgetting.simulation import closed_loop
 

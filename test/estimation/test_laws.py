@@ -5,8 +5,7 @@ import pytest
 
 from rls_forgetting import Estimator
 from rls_forgetting.aircraft.terms import regressor
-from rls_forgetting.estimation.laws import DEAD_ZONE
-from rls_forgetting.estimation.stall import StallGuard
+from rls_forgetting.estimation.laws import DEAD_ZONE, StallGuard
 from rls_forgetting.parameters.config import load_config
 from rls_forgetting.simulation.closed_loop import fly
 

@@ -7,10 +7,8 @@ from hypothesis import strategies as st
 
 from benchmarks.straight_flight import Variant
 from rls_forgetting import Estimator
-from rls_forgetting.estimation.blind_spot import BlindSpotWatch
-from rls_forgetting.estimation.change_detector import ChangeDetector
 from rls_forgetting.estimation.estimator import P_MAX
-from rls_forgetting.estimation.variable_rate import LEAST_FLOOR
+from rls_forgetting.estimation.variable_rate import LEAST_FLOOR, BlindSpotWatch, ChangeDetector
 from rls_forgetting.parameters.config import load_config
 from rls_forgetting.simulation.closed_loop import fly
 

@@ -9,8 +9,8 @@ from rls_forgetting.logs.formats import Format, register_format
 
 READER = """
 import numpy as np
-from rls_forgetting.logs.tables.log import TableLog
-from rls_forgetting.logs.tables.table import Vectors
+from rls_forgetting.logs.readers.tables.log import TableLog
+from rls_forgetting.logs.readers.tables.columns import Vectors
 
 class NpzLog(TableLog):
     format = "NumPy archive"

@@ -12,7 +12,7 @@ from std_srvs.srv import Trigger
 
 from rls_forgetting import AdaptiveLoop
 from rls_forgetting.aircraft.axes import AXES
-from rls_forgetting.control.recipe import follow_parameters
+from rls_forgetting.control.loop import follow_parameters
 from rls_forgetting.nodes.runtime.messages import write_state
 from rls_forgetting.parameters.config import load_config
 from rls_forgetting.parameters.file import write_parameters

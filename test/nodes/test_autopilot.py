@@ -17,8 +17,8 @@ from std_srvs.srv import Trigger
 pytest.importorskip("pymavlink")
 from mavlink_peer import FBWA, MANUAL, Served, mavlink
 
-from rls_forgetting.autopilot.crew import FLOWN
-from rls_forgetting.parameters.shipped import find_config
+from rls_forgetting.autopilot.watchdog import FLOWN
+from rls_forgetting.parameters.config import find_config
 
 # A loaded test machine stalls for longer than an aircraft's computer may.
 PATIENT = ["timeout:=1.0", "min_rate:=20"]
@@ -39,7 +39,7 @@ def start(processes, served):
     return processes.run(*module, "autopilot", "--ros-args", *rules)
 
 
-class Crew:
+class Watchdog:
     """Stands in for the estimators and the controllers."""
 
     def __init__(self, probe):
@@ -76,7 +76,7 @@ def test_it_listens_engages_keeps_the_height_and_hands_back(processes, probe, se
     assert not engaged[-1].data
     assert not probe.call("autopilot/engage", Trigger).success
 
-    crew = Crew(probe)
+    watchdog = Watchdog(probe)
     engage(probe)
     probe.wait(lambda: engaged[-1].data and peer.overrides == {1: 1600, 2: 1600})
     assert peer.mode == MANUAL
@@ -85,11 +85,11 @@ def test_it_listens_engages_keeps_the_height_and_hands_back(processes, probe, se
     reference = probe.node.create_publisher(Float64, "reference", 1)
     probe.wait(lambda: len(banks) > 5, lambda: reference.publish(Float64(data=0.3)))
 
-    crew.fault = "roll diverged"
+    watchdog.fault = "roll diverged"
     probe.wait(lambda: peer.mode == FBWA and not engaged[-1].data and banks[-1].data == 0.0)
     probe.wait(lambda: any("controller: roll diverged" in text for text in peer.texts))
 
-    crew.fault = ""
+    watchdog.fault = ""
     engage(probe)
     node.send_signal(signal.SIGINT)
     probe.wait(lambda: node.poll() is not None)

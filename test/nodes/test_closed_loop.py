@@ -7,8 +7,7 @@ import pytest
 from probe import STEP, stamp, stamped, state
 from sensor_msgs.msg import JointState
 
-from rls_forgetting.parameters.config import load_config
-from rls_forgetting.parameters.shipped import find_config
+from rls_forgetting.parameters.config import find_config, load_config
 from rls_forgetting.simulation.closed_loop import fly
 
 CASE1, CASE2 = find_config("case1"), find_config("case2")

@@ -5,8 +5,7 @@ import pytest
 
 from rls_forgetting import Estimator
 from rls_forgetting.paper.claims import Claim, judge
-from rls_forgetting.paper.study import run_study
-from rls_forgetting.paper.trace import follow
+from rls_forgetting.paper.study import follow, run_study
 
 
 @pytest.fixture(scope="module")

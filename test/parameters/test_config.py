@@ -2,9 +2,8 @@ import pytest
 import yaml
 
 from rls_forgetting.errors import InputError
-from rls_forgetting.parameters.config import load_config, select
+from rls_forgetting.parameters.config import load_config, select, shipped_folder
 from rls_forgetting.parameters.file import read_entries, write_parameters
-from rls_forgetting.parameters.shipped import shipped_folder
 from rls_forgetting.parameters.tables import ESTIMATOR, TABLES
 
 HEAD = "estimator:\n  ros__parameters:\n    "

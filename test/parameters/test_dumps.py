@@ -1,8 +1,7 @@
 import pytest
 import yaml
 
-from rls_forgetting.parameters.config import load_config
-from rls_forgetting.parameters.shipped import shipped_folder
+from rls_forgetting.parameters.config import load_config, shipped_folder
 
 BUILT_IN = {
     "use_sim_time": False,

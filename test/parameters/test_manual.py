@@ -1,7 +1,7 @@
 from pathlib import Path
 
+from rls_forgetting.parameters.config import shipped_folder
 from rls_forgetting.parameters.manual import with_tables
-from rls_forgetting.parameters.shipped import shipped_folder
 from rls_forgetting.parameters.tables import TABLES
 
 

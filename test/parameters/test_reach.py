@@ -1,9 +1,9 @@
 import pytest
 
 from rls_forgetting.errors import InputError
+from rls_forgetting.parameters.config import shipped_folder
 from rls_forgetting.parameters.file import read_entries
 from rls_forgetting.parameters.reach import axes_in, require_reach, vehicle_axes
-from rls_forgetting.parameters.shipped import shipped_folder
 
 NODES = ("vehicle", "estimator", "controller")
 

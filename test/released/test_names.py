@@ -8,7 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from rls_forgetting.moved import MOVED
+import rls_forgetting
+from rls_forgetting.moved import MOVED, RENAMED
 
 NAMES = {}
 for release in sorted(Path(__file__).parent.glob("names_*.txt")):
@@ -49,6 +50,19 @@ def test_an_old_path_is_the_moved_module_itself():
 
     assert old is new
     assert new.__spec__.name == "rls_forgetting.learning.learner"
-    assert {f"rls_forgetting.{path}" for path in MOVED} <= set(NAMES)
     with pytest.raises(ModuleNotFoundError):
         importlib.import_module("rls_forgetting.aircraft.absent")
+
+
+@pytest.mark.parametrize("old", MOVED)
+def test_every_old_path_leads_to_a_module_and_hides_none(old):
+    if old.startswith("nodes."):
+        pytest.importorskip("launch_ros" if old.endswith("launching") else "rclpy")
+    module = importlib.import_module(f"rls_forgetting.{old}")
+    assert module.__name__ == f"rls_forgetting.{MOVED[old]}"
+    assert not Path(rls_forgetting.__path__[0], *old.split(".")).with_suffix(".py").exists()
+    for before, now in RENAMED.items():
+        if before.startswith(f"{old}:"):
+            home, name = now.split(":")
+            found = getattr(importlib.import_module(f"rls_forgetting.{home}"), name)
+            assert getattr(module, before.split(":")[1]) is found

@@ -3,8 +3,7 @@ import math
 import pytest
 
 from rls_forgetting.estimation.registry import LAWS
-from rls_forgetting.tuning.candidates import PAPER, grid
-from rls_forgetting.tuning.search import search
+from rls_forgetting.tuning.candidates import PAPER, grid, search
 
 GRID = grid(LAWS, [0.01, 0.1, 1.0, 10.0, 100.0], 0.01, 1000.0, p0=1.0)
 

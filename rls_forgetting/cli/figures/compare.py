@@ -10,11 +10,10 @@ from scipy.ndimage import uniform_filter1d
 from rls_forgetting.aircraft.axes import Axis
 from rls_forgetting.cli.figures.plotting import new_figure, save_figure
 from rls_forgetting.parameters.sections.controller import ControllerSettings
-from rls_forgetting.simulation.comparison import Comparison
-from rls_forgetting.simulation.contenders import CONTENDERS
+from rls_forgetting.simulation.comparison import CONTENDERS, Comparison
 from rls_forgetting.simulation.run import Run
 
-# Okabe and Ito's colours. The told PID is a yardstick, not a controller that one could fly.
+# Okabe and Ito's colours. The oracle PID is a yardstick, not a controller that one could fly.
 _STYLES: dict[str, dict[str, Any]] = {
     "cancel": {"color": "#D55E00", "linewidth": 1.2},
     "fixed_pid": {"color": "#CC79A7", "linewidth": 1.2},

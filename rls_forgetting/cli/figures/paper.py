@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rls_forgetting.cli.figures.plotting import LAW_COLOURS, legend_beside, new_figure
-from rls_forgetting.paper.bounds import lower_bound, upper_bound
+from rls_forgetting.paper.claims import lower_bound, upper_bound
 from rls_forgetting.paper.study import Case, Study
 
 if TYPE_CHECKING:

@@ -16,7 +16,7 @@ def draw_run(
 ) -> None:
     """Draw a column an axis: the angle against the `wanted` response, the command, θ̂, its error.
 
-    `further` is the wanted response of each further axis. Airspeed has a row where it is measured.
+    `further` is the reference model of each further axis. Airspeed has a row where it is measured.
     """
     columns = list(zip((run, *run.further), (wanted, *further), strict=False))
     rows = 4 + ("airspeed" in run.more)
@@ -41,7 +41,7 @@ def _draw_axis(run: Run, wanted: Array, angle: Any, command: Any, theta: Any, er
     if axis.holds_angle:
         angle.plot(run.time, run.reference, color="0.7", label="reference")
         angle.plot(run.time, run.roll, label=axis.name)
-        angle.plot(run.time, wanted, "k--", linewidth=0.8, label="wanted response")
+        angle.plot(run.time, wanted, "k--", linewidth=0.8, label="reference model")
         angle.set_ylabel(axis.name)
         legend_beside(angle)
     else:

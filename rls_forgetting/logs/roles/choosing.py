@@ -9,7 +9,6 @@ from typing import Protocol
 from rls_forgetting.aircraft.axes import AXES, Axis
 from rls_forgetting.aircraft.mix import Mix, parse_mix
 from rls_forgetting.errors import InputError
-from rls_forgetting.logs.roles.column_names import split_unit
 from rls_forgetting.logs.roles.dialects.known import Known
 from rls_forgetting.logs.roles.picks import (
     ANGLES,
@@ -18,6 +17,7 @@ from rls_forgetting.logs.roles.picks import (
     Pick,
     quaternion,
     quaternions_among,
+    split_unit,
 )
 from rls_forgetting.logs.selection import DERIVE, NONE, Selection
 from rls_forgetting.logs.source import option, spoken

@@ -1,1 +1,1 @@
-"""Work on one signal at a time: its stamps, its bad samples, its angles."""
+"""From channels to a `Flight`: stamps, bad samples, angles, units, and the rows of an axis."""

@@ -1,19 +1,95 @@
 """What every node of the package has: parameters, a health report and a way to end."""
 
 import os
-from collections.abc import Callable, Sequence
+import time
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import Any, ClassVar
 
-from diagnostic_msgs.msg import DiagnosticArray
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.clock import Clock, ClockType
+from rclpy.impl.rcutils_logger import RcutilsLogger
 from rclpy.timer import Timer
 
 from rls_forgetting.nodes.runtime.configured import ConfiguredNode
 from rls_forgetting.nodes.runtime.discovery import has_ranges, reach
-from rls_forgetting.nodes.runtime.health import Health
 from rls_forgetting.nodes.runtime.topics import advertise
 from rls_forgetting.parameters.file import Entry
+
+# A warning is logged once it has stood in this many reports running: nodes are slow to start.
+PERSISTENT = 3
+
+
+class Health:
+    """Gathers one report at a time, and remembers the counts of the one before."""
+
+    def __init__(self, name: str, logger: RcutilsLogger) -> None:
+        self._name = name
+        self._logger = logger
+        self._began = time.monotonic()
+        self._totals: dict[str, int] = {}
+        self._standing: Counter[str] = Counter()
+        self._problems: dict[str, bytes] = {}
+        self._values: dict[str, object] = {}
+
+    def show(self, **values: object) -> None:
+        """Add values to the report."""
+        self._values.update(values)
+
+    def count(self, name: str, total: int) -> int:
+        """Show a running total, and return how much it has grown since the last report."""
+        self._values[name] = total
+        grown, self._totals[name] = total - self._totals.get(name, 0), total
+        return grown
+
+    def stream(self, name: str, total: int, topic: str, effect: str = "") -> int:
+        """As `count`, for messages that come in. It shows their rate, and warns of silence."""
+        grown = self.count(name, total)
+        self._values[f"{name}_per_second"] = grown / (time.monotonic() - self._began)
+        if not grown:
+            self.warn(f"no messages on {topic}" + (effect and f": {effect}"))
+        return grown
+
+    def skipped(self, totals: Mapping[str, int], causes: tuple[str, ...]) -> list[str]:
+        """Show the samples skipped by cause, and return the causes seen since the last report."""
+        seen = [c for c in causes if self.count(f"skipped_{c}", totals.get(c, 0)) > 0]
+        if faults := [cause for cause in seen if cause != "repeated"]:
+            self.warn(f"skipping samples: {', '.join(faults)}")
+        return seen
+
+    def warn(self, text: str) -> None:
+        """Add a warning. Keep changing numbers out of it, or it is logged again and again."""
+        self._problems[text] = DiagnosticStatus.WARN
+
+    def error(self, text: str) -> None:
+        """Add a fault that keeps the node from its job."""
+        self._problems[text] = DiagnosticStatus.ERROR
+
+    def finish(self) -> DiagnosticStatus:
+        """Log what is new, return the report and begin the next."""
+        problems = self._problems
+        self._standing = Counter({text: self._standing[text] + 1 for text in problems})
+        for text, level in problems.items():
+            if level == DiagnosticStatus.ERROR and self._standing[text] == 1:
+                self._logger.error(text)
+            elif level == DiagnosticStatus.WARN and self._standing[text] == PERSISTENT:
+                self._logger.warning(text)
+        status = DiagnosticStatus(
+            level=max(problems.values(), default=DiagnosticStatus.OK),
+            name=self._name.lstrip("/"),
+            message="; ".join(sorted(problems, key=problems.__getitem__, reverse=True)) or "ok",
+            hardware_id=self._name.rpartition("/")[0] or "/",
+            values=[KeyValue(key=key, value=_text(value)) for key, value in self._values.items()],
+        )
+        self._began, self._problems, self._values = time.monotonic(), {}, {}
+        return status
+
+
+def _text(value: object) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
 class BaseNode(ConfiguredNode):

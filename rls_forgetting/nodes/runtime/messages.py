@@ -7,7 +7,7 @@ from sensor_msgs.msg import JointState
 
 from rls_forgetting.aircraft.axes import AXES, ROLL, Axis
 from rls_forgetting.aircraft.state import SECOND, State
-from rls_forgetting.learning.estimate import Estimate
+from rls_forgetting.learning.method import Estimate
 
 STATE_NAMES = ["roll", "aileron"]
 STATE_FORM = "names roll and aileron, both positions, and the roll's velocity"

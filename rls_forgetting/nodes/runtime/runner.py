@@ -12,8 +12,8 @@ from rclpy.logging import get_logger
 from rclpy.signals import SignalHandlerOptions
 
 from rls_forgetting.errors import InputError, RunError
-from rls_forgetting.nodes.runtime.arguments import split_arguments
 from rls_forgetting.nodes.runtime.base import BaseNode
+from rls_forgetting.nodes.runtime.configured import split_arguments
 from rls_forgetting.nodes.runtime.spinner import Spinner
 from rls_forgetting.parameters.file import Entry
 from rls_forgetting.process import Stop

@@ -14,8 +14,7 @@ from sensor_msgs.msg import JointState
 
 from rls_forgetting.aircraft.state import SECOND, State
 from rls_forgetting.errors import RunError
-from rls_forgetting.nodes.runtime.base import BaseNode
-from rls_forgetting.nodes.runtime.health import Health
+from rls_forgetting.nodes.runtime.base import BaseNode, Health
 from rls_forgetting.nodes.runtime.messages import write_state
 from rls_forgetting.nodes.runtime.topics import DEPTH, advertise, subscribe
 from rls_forgetting.parameters.file import Entry

@@ -30,7 +30,7 @@ class Spinner:
         for each, executor in self._executors.items():
             executor.add_node(each)
         self._woken = self._services_due = 0
-        self._survey()
+        self._batch_fit()
 
     def wake(self) -> None:
         """Make `spin_once` return. Any thread may call this."""
@@ -39,7 +39,7 @@ class Spinner:
     def spin_once(self) -> None:
         """Wait until something is ready, and give each thing that is one turn."""
         if any(executor.changed for executor in self._executors.values()):
-            self._survey()
+            self._batch_fit()
         wait_set = self._wait_set
         wait_set.clear_entities()
         for add, handle in self._waited_on:
@@ -79,7 +79,7 @@ class Spinner:
             executor.shutdown()
         del self._waited_on, self._service_handles, self._wait_set
 
-    def _survey(self) -> None:
+    def _batch_fit(self) -> None:
         nodes = self._executors
         for executor in nodes.values():
             executor.changed = False

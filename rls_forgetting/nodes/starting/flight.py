@@ -15,7 +15,7 @@ from pathlib import Path
 from std_msgs.msg import Float64
 from std_srvs.srv import Trigger
 
-from rls_forgetting.autopilot.crew import FLOWN
+from rls_forgetting.autopilot.watchdog import FLOWN
 from rls_forgetting.errors import InputError, RunError
 from rls_forgetting.nodes.autopilot import AutopilotNode
 from rls_forgetting.nodes.runtime.runner import opened, spin

@@ -15,11 +15,11 @@ from launch.events.process import ShutdownProcess
 from launch_ros.actions import Node
 
 from rls_forgetting.aircraft.axes import ROLL, Axis
+from rls_forgetting.learning.saved_estimate import RESUME
 from rls_forgetting.nodes.runtime.discovery import LOCAL, RANGE
-from rls_forgetting.nodes.runtime.keeper import RESUME
+from rls_forgetting.parameters.config import find_config
 from rls_forgetting.parameters.file import Entry, read_entries
 from rls_forgetting.parameters.reach import full_name, require_reach
-from rls_forgetting.parameters.shipped import find_config
 from rls_forgetting.parameters.spec import Parameter
 
 BAD_INPUT = 2

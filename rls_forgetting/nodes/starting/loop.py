@@ -15,7 +15,7 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from rls_forgetting.aircraft.axes import Axis
 from rls_forgetting.aircraft.state import SECOND
 from rls_forgetting.errors import InputError, RunError
-from rls_forgetting.logs.bags.recording import Recording
+from rls_forgetting.logs.readers.bags.recording import Recording
 from rls_forgetting.nodes.recorder import RecorderNode
 from rls_forgetting.nodes.runtime.messages import read_state
 from rls_forgetting.nodes.runtime.runner import opened, spin

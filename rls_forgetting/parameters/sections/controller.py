@@ -4,7 +4,7 @@ import math
 
 from rls_forgetting.errors import InputError
 from rls_forgetting.parameters.section import flag, number, text
-from rls_forgetting.parameters.sections.guesses import Guesses
+from rls_forgetting.parameters.sections.shared import Guesses
 
 # Each is a file in control/designs/.
 DESIGNS = ("cancel", "follow", "pid")
@@ -14,8 +14,8 @@ class ControllerSettings(Guesses):
     """The parameters of `controller_node`."""
 
     design = text("cancel", "The control law.", choices=DESIGNS, live=True)
-    kp = number(1.5, "Kp of the wanted response, in 1/s².", low=0.0, high=1e6, live=True)
-    kd = number(1.3, "Kd of the wanted response, in 1/s.", low=0.0, high=1e6, live=True)
+    kp = number(1.5, "Kp of the reference model, in 1/s².", low=0.0, high=1e6, live=True)
+    kd = number(1.3, "Kd of the reference model, in 1/s.", low=0.0, high=1e6, live=True)
     adaptive = flag(
         True,
         "Fly on the estimate. False is plain PD under `cancel`, and the guesses under `follow`.",

@@ -6,8 +6,7 @@ from rls_forgetting.errors import InputError
 from rls_forgetting.estimation.estimator import P_MAX
 from rls_forgetting.estimation.registry import LAWS, law_settings
 from rls_forgetting.parameters.section import Setting, flag, number, numbers, text
-from rls_forgetting.parameters.sections.guesses import Guesses
-from rls_forgetting.parameters.sections.shared import check_terms
+from rls_forgetting.parameters.sections.shared import Guesses, check_terms
 
 # `whitened` learns 50 samples a second, in units of its guesses: a memory of 6.7 s, and a doubt
 # of 70% at the start.

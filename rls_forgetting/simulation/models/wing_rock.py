@@ -15,8 +15,7 @@ from collections.abc import Sequence
 from rls_forgetting.aircraft.axes import ROLL, Axis
 from rls_forgetting.aircraft.terms import predict
 from rls_forgetting.parameters.sections.plant import PlantSettings
-from rls_forgetting.simulation.model import Model
-from rls_forgetting.simulation.noise import normals
+from rls_forgetting.simulation.model import Model, normals
 
 
 class WingRock:

@@ -6,7 +6,7 @@ from rosbags.highlevel import AnyReader
 from rosbags.typesys import Stores, get_typestore
 
 from rls_forgetting.errors import InputError, RunError
-from rls_forgetting.logs.bags.recording import JOINT_STATE, Recording
+from rls_forgetting.logs.readers.bags.recording import JOINT_STATE, Recording
 
 TYPES = get_typestore(Stores.ROS2_JAZZY)
 
@@ -59,7 +59,7 @@ def test_a_clock_that_is_set_keeps_the_order_and_the_pace(tmp_path, step):
 
 
 def test_the_bag_opens_at_every_moment(tmp_path, monkeypatch):
-    monkeypatch.setattr("rls_forgetting.logs.bags.recording.FLUSH_EVERY", 0.0)
+    monkeypatch.setattr("rls_forgetting.logs.readers.bags.recording.FLUSH_EVERY", 0.0)
     recording = Recording(tmp_path, {"state": "/state"})
     for second in range(5):
         recording.write({"state": [message(second)]})
@@ -69,7 +69,7 @@ def test_the_bag_opens_at_every_moment(tmp_path, monkeypatch):
 
 
 def test_a_full_disk_leaves_all_that_fitted_and_recording_resumes(tmp_path, monkeypatch):
-    monkeypatch.setattr("rls_forgetting.logs.bags.recording.FLUSH_EVERY", 0.0)
+    monkeypatch.setattr("rls_forgetting.logs.readers.bags.recording.FLUSH_EVERY", 0.0)
     recording = Recording(tmp_path, {"state": "/state"})
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (5000, limits[1]))

@@ -14,7 +14,7 @@ from rclpy.signals import SignalHandlerOptions
 from rls_forgetting.errors import InputError
 from rls_forgetting.nodes.controller import ControllerNode
 from rls_forgetting.nodes.estimator import EstimatorNode
-from rls_forgetting.nodes.runtime.arguments import split_arguments
+from rls_forgetting.nodes.runtime.configured import split_arguments
 from rls_forgetting.nodes.vehicle import VehicleNode
 
 

@@ -16,8 +16,7 @@ from aboard import Aircraft, mavros_config
 from bags import positions
 from processes import executable
 
-from rls_forgetting.parameters.config import load_config
-from rls_forgetting.parameters.shipped import find_config
+from rls_forgetting.parameters.config import find_config, load_config
 from rls_forgetting.simulation.closed_loop import fly
 
 ROOT = Path(__file__).resolve().parents[3]

@@ -1,9 +1,9 @@
 """What each autopilot calls its signals, whichever kind of file they arrive in."""
 
-from rls_forgetting.logs.roles.dialects import ardupilot, blackbox, mavlink, mavros, px4
+from rls_forgetting.logs.roles.dialects import ardupilot, px4, streams
 from rls_forgetting.logs.roles.dialects.known import Catalogue, Known
 
-DIALECTS = (px4.add, ardupilot.add, mavlink.add, mavros.add, blackbox.add)
+DIALECTS = (px4.add, ardupilot.add, streams.add_mavlink, streams.add_mavros, streams.add_blackbox)
 
 
 def recognise(log: Catalogue) -> Known:

@@ -1,0 +1,262 @@
+"""The control laws: model following, the paper's cancellation, a PID and a rate damper."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+from rls_forgetting.aircraft.axes import AXES
+from rls_forgetting.aircraft.state import State
+from rls_forgetting.aircraft.terms import TERMS
+from rls_forgetting.control.model import Model
+from rls_forgetting.control.reference import ReferenceModel
+from rls_forgetting.parameters.sections.controller import ControllerSettings
+
+
+@dataclass
+class ControlInputs:
+    """What a design is given at each state."""
+
+    state: State
+    """As the axis sees it, with an angle that does not wrap."""
+    dt: float
+    reference: float
+    reference_model: ReferenceModel
+    model: Model
+    speed: float = 1.0
+    """The airspeed over its reference."""
+    caution: float = 1.0
+    """Tune the feedback as if the lag were this many times as long."""
+
+
+class Design(ABC):
+    """Turns a moment into a command. The `Controller` limits that, and supervises."""
+
+    supervised: ClassVar[bool] = True
+    """It follows the reference model closely enough for a departure to mean a fault."""
+
+    def __init__(self, settings: ControllerSettings) -> None:
+        self.axis = AXES[settings.axis]
+        self.integral = 0.0
+        """The part of the command that holds the trim."""
+        self._added = 0.0
+        self.configure(settings)
+
+    def configure(self, settings: ControllerSettings) -> None:
+        """Take new live settings."""
+        self.settings = settings
+
+    @abstractmethod
+    def command(self, now: ControlInputs) -> float:
+        """Return the command, before any limit."""
+
+    def limited(self, excess: float) -> None:
+        """Learn by how much the last command passed its limits, and wind nothing up into them."""
+        if excess * self._added > 0.0:
+            self.integral -= self._added
+
+    def integrate(self, amount: float) -> float:
+        """Add to the integral, within 0.8 of the limit, and return it."""
+        reach, before = 0.8 * self.settings.aileron_limit, self.integral
+        self.integral = min(max(before + amount, -reach), reach)
+        self._added = self.integral - before
+        return self.integral
+
+
+class Cancel(Design):
+    """Moves between PD and the adaptive law gradually, so that switching causes no jump.
+
+        δa = (Kp·(r − x₁) − Kd·x₂ − φ(x)ᵀθ̂) / L
+
+    It cancels the estimated dynamics, which leaves ẍ = Kp·(r − x) − Kd·ẋ. Without the last term,
+    and with L = `effectiveness`, it is the plain PD law of Shin and Lee's paper.
+    """
+
+    supervised = False
+    _adaptation: float | None = None  # 0 is PD, 1 is the adaptive law
+
+    def command(self, now: ControlInputs) -> float:
+        settings, model, angle, rate = self.settings, now.model, now.state.angle, now.state.rate
+        target, reach = float(settings.adaptive), now.dt / settings.blend_time
+        share = target if self._adaptation is None else self._adaptation
+        self._adaptation = share = min(max(target, share - reach), share + reach)
+
+        response = settings.kp * (now.reference - angle) - settings.kd * rate
+        plain = response / (settings.effectiveness or model.effectiveness)
+        if not share:
+            return plain
+        dynamics = 0.0
+        for term, coefficient in zip(model.terms, model.estimate.theta, strict=True):
+            if term:
+                dynamics += coefficient * TERMS[term](angle, rate, 0.0)
+        return share * ((response - dynamics) / model.effectiveness) + (1.0 - share) * plain
+
+
+LEAD, LEAD_FILTER = 0.25, 0.3
+# m̈ leaps with the reference, so it is eased in over this share of the lag.
+EASING = 0.1
+# In 1/s: how fast the smoothed angle follows the measured one, and the drift what is left over.
+ANGLE_BANDWIDTH, DRIFT_BANDWIDTH = 12.0, 3.0
+
+
+class Gains(NamedTuple):
+    """Of the rate loop and the angle loop in 1/s, and of the integral in 1/s²."""
+
+    rate: float
+    angle: float
+    integral: float
+
+
+def gains(damping: float, lag: float) -> Gains:
+    """Return the feedback's gains for this damping, which is at most 0, and this lag."""
+    w = 0.6 / lag
+    k = min(0.38 / lag, 0.36 * (w - damping))
+    # Where the aircraft's own damping outweighs w, the integral has that to push against.
+    return Gains(w, k, k * max(0.5 * w, -0.8 * damping - 0.45 * w))
+
+
+def wary(effectiveness: float, doubt: float) -> float:
+    """Return L⁺."""
+    return math.copysign(math.hypot(effectiveness, 2.0 * doubt), effectiveness)
+
+
+class Follow(Design):
+    """With `adaptive` off it flies the same law on the settings' damping and effectiveness.
+
+        w = 0.6/T        k = min(0.38/T, 0.36·(w − b))        L⁺ = ±√(L² + 4σ²)
+        c = k·(m₋ − x)    e = ṁ₋ + c − p        İ = k·max(0.5·w, −0.8·b − 0.45·w)·e/(L⁺·v²)
+        command = (m̈ − b·v·ṁ − v²·others)/(L·v²) + (w·(e + lead) − b·v·c)/(L⁺·v²) + I
+
+    x is the angle, p the body rate, T the lag, m₋ the response one lag ago, and v the airspeed over
+    its reference. σ is the deviation of L, so the feedback is softer while L is in doubt. The lead,
+    0.25·T·s/(1 + 0.3·T·s) on ṁ₋ − p, wins back phase that the lag costs. `others` is the estimate's
+    further terms, such as those of wing rock, and any positive damping.
+    """
+
+    _angle: float | None = None
+    _drift = _last_rate = _slow_error = 0.0
+    _push: float | None = None
+    _adaptation: float | None = None
+
+    def command(self, now: ControlInputs) -> float:
+        state, m, model, dt, v = now.state, now.reference_model, now.model, now.dt, now.speed
+        share, damping, effect = self._blended(now)
+        b = min(damping, 0.0)
+        lag = model.lag * now.caution
+        w, k, integral_gain = gains(b / now.caution, lag)
+        gain, drift = self.axis.kinematics(state)
+        angle = self._smoothed(state.angle, gain * state.rate + drift, dt)
+        drift += self._drift
+
+        correction = k * (m.late_angle - angle) / gain
+        rate_error = (m.late_rate - drift) / gain - state.rate
+        self._slow_error += (self._slow_error - rate_error) * math.expm1(-dt / (LEAD_FILTER * lag))
+        lead = LEAD / LEAD_FILTER * (rate_error - self._slow_error)
+        error = rate_error + correction
+
+        # The other terms are cancelled where the aircraft will be when this command acts.
+        ahead = state.rate + m.rate - m.late_rate
+        others = model.others(angle + m.angle - m.late_angle, ahead)
+        others = share * others + (damping - b) * ahead / v
+        behind = 0.0 if self._push is None else self._push - m.acceleration
+        self._push = m.acceleration + behind * math.exp(-dt / (EASING * model.lag))
+        forward = (self._push - b * v * (m.rate - drift)) / gain - v * v * others
+        careful = v * v * wary(effect, share * model.doubt)
+        integral = self.integrate(dt * integral_gain * error / careful)
+        feedback = (w * (error + lead) - b * v * correction) / careful
+        return forward / (v * v * effect) + feedback + integral
+
+    def _blended(self, now: ControlInputs) -> tuple[float, float, float]:
+        """Return the estimate's share in the model, and the damping and L that result."""
+        settings, model = self.settings, now.model
+        target = 1.0 if settings.adaptive or not settings.effectiveness else 0.0
+        share = target if self._adaptation is None else self._adaptation
+        if share != target:
+            reach = now.dt / settings.blend_time
+            share = min(max(target, share - reach), share + reach)
+        self._adaptation = share
+        if share == 1.0:
+            return share, model.damping, model.effectiveness
+        damping = share * model.damping + (1.0 - share) * settings.damping
+        return share, damping, share * model.effectiveness + (1.0 - share) * settings.effectiveness
+
+    def _smoothed(self, angle: float, rate: float, dt: float) -> float:
+        """Return the angle without its noise, and note what part of its rate the gyro misses.
+
+        That drift is a gyro's bias, or a turn where the state lacks the rest of the attitude.
+        """
+        if self._angle is None or dt * ANGLE_BANDWIDTH >= 1.0:
+            expected = angle if self._angle is None else self._angle + dt * (rate + self._drift)
+            self._angle, share = expected, 1.0
+        else:
+            self._angle += dt * (0.5 * (rate + self._last_rate) + self._drift)
+            share = dt * ANGLE_BANDWIDTH
+        step = share * (angle - self._angle)
+        self._angle += step
+        self._drift += step * DRIFT_BANDWIDTH
+        self._last_rate = rate
+        return self._angle
+
+
+class Pid(Design):
+    """Like an autopilot, it turns the angle's rate into a body rate where it knows the attitude.
+
+        w = 0.42/T        k = min(0.35/T, 0.36·(w − b))
+        c = k·(m₋ − x)    e = ṁ₋ + c − p        İ = 0.66·k·w·e/L
+        command = ((m̈ − b·v·(ṁ + c) + w·e)/L + I)/v²
+
+    m is the reference model and m₋ the same one lag T ago. b and L are `damping` and
+    `effectiveness`.
+    """
+
+    def command(self, now: ControlInputs) -> float:
+        state, m, lag, v = now.state, now.reference_model, self.settings.delay, now.speed
+        b, effect = min(self.settings.damping, 0.0), self.settings.effectiveness
+        gain, drift = self.axis.kinematics(state)
+        w = 0.42 / lag
+        k = min(0.35 / lag, 0.36 * (w - b))
+        correction = k * (m.late_angle - state.angle) - drift
+        error = (m.late_rate + correction) / gain - state.rate
+        integral = self.integrate(now.dt * 0.66 * k * w * error / effect)
+        forward = (m.acceleration - b * v * (m.rate + correction)) / gain
+        return ((forward + w * error) / effect + integral) / (v * v)
+
+
+GRAVITY = 9.81
+WASHOUT = 2.0  # seconds; long beside a Dutch roll's period over 2π
+
+
+class Damper(Design):
+    """It has no integral, and no reference.
+
+        command = −w·washout(r − r₀)/(L⁺·v²)
+
+    r₀ is the yaw rate of a coordinated turn, where bank and airspeed are known; the washout takes
+    care of any other steady rate. w and L⁺ are as in `follow`. Under `pid`, L is the setting's.
+    """
+
+    _steady: float | None = None
+
+    def command(self, now: ControlInputs) -> float:
+        settings, model, more = self.settings, now.model, now.state.more
+        rate, airspeed = now.state.rate, more.get("airspeed", 0.0)
+        turn = GRAVITY * math.sin(more.get("roll", 0.0) % math.tau)
+        if airspeed > 5.0 and math.isfinite(turn):
+            rate -= turn / airspeed
+        steady = rate if self._steady is None else self._steady
+        self._steady = steady + (rate - steady) * now.dt / (WASHOUT + now.dt)
+        effect = wary(model.effectiveness, model.doubt)
+        if settings.effectiveness and (settings.design == "pid" or not settings.adaptive):
+            effect = settings.effectiveness
+        w = gains(0.0, model.lag * now.caution).rate
+        return w * (self._steady - rate) / (effect * now.speed**2)
+
+
+DESIGNS: dict[str, type[Design]] = {"cancel": Cancel, "follow": Follow, "pid": Pid}
+
+
+def new_design(settings: ControllerSettings) -> Design:
+    """Return the design that the settings name. An axis without an angle is only ever damped."""
+    return (
+        DESIGNS[settings.design](settings) if AXES[settings.axis].holds_angle else Damper(settings)
+    )

@@ -1,1 +1,0 @@
-"""The control designs. Each is a file named as in `controller.design`, with one `Design`."""

@@ -1,1 +1,0 @@
-"""From the chosen signals to the rows of one axis, in SI units."""
