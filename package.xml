@@ -25,8 +25,10 @@
 
   <!-- For logs, recording, figures and the autopilot link. rosbags brings lz4. pyulog, for PX4
        logs, and jsbsim have no rosdep key: see docs/first-run.md. -->
+  <exec_depend>python3-jinja2</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-pymavlink-pip</exec_depend>
+  <exec_depend>python3-rich</exec_depend>
   <exec_depend>python3-rosbags-pip</exec_depend>
   <exec_depend>python3-serial</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>

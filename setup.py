@@ -26,7 +26,7 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={NAME: ["py.typed"]},
+    package_data={NAME: ["py.typed"], "": ["*.html", "*.lua"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
@@ -35,7 +35,17 @@ setup(
     ],
     # No floor on what a ROS distribution brings, so that its own versions stay. The extras are
     # in setup.cfg.
-    install_requires=["lz4", "matplotlib", "numpy", "PyYAML", "rosbags>=0.11", "scipy", "tqdm"],
+    install_requires=[
+        "Jinja2",
+        "lz4",
+        "matplotlib",
+        "numpy",
+        "PyYAML",
+        "rich",
+        "rosbags>=0.11",
+        "scipy",
+        "tqdm",
+    ],
     entry_points={
         "console_scripts": [
             f"rls-forgetting = {NAME}.cli.main:console",

@@ -12,9 +12,12 @@ import rls_forgetting
 
 ROOT = Path(__file__).resolve().parents[1]
 ROSDEP = {
+    "jinja2": "python3-jinja2",
+    "markupsafe": "python3-jinja2",
     "matplotlib": "python3-matplotlib",
     "numpy": "python3-numpy",
     "pymavlink": "python3-pymavlink-pip",
+    "rich": "python3-rich",
     "scipy": "python3-scipy",
     "serial": "python3-serial",
     "tqdm": "python3-tqdm",

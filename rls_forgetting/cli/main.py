@@ -23,8 +23,10 @@ COMMANDS = {
     "paper": "reproduce Shin and Lee's figures and claims",
     "inspect": "list the signals in a flight log",
     "identify": "find an aircraft's dynamics from a flight log",
+    "gains": "turn a flight log into gains for ArduPlane's or PX4's own controller",
     "tune": "choose the law, μ and δ for a log or a scenario",
     "fly": "fly an ArduPlane aircraft over MAVLink, once engaged",
+    "watch": "show a running loop or replay live in the terminal",
 }
 
 
@@ -73,7 +75,8 @@ def _interrupt_once(number: int, frame: FrameType | None) -> None:
 
 
 def _parse(argv: Sequence[str]) -> argparse.Namespace:
-    parser = _Parser(prog="rls-forgetting", description="Adaptive roll control by least squares.")
+    purpose = "Identify a fixed-wing aircraft, tune its autopilot, or fly it by adaptive control."
+    parser = _Parser(prog="rls-forgetting", description=purpose)
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():
