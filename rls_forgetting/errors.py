@@ -5,11 +5,31 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """Bad input. The message is one line: the file or setting, the cause and the fix."""
+    """Bad input. The message is one line: the file or setting, the cause and the fix.
+
+    A command that meets one ends with status 2.
+
+    Examples
+    --------
+    >>> from rls_forgetting import Estimator
+    >>> try:
+    ...     Estimator(2, law="shin_le")
+    ... except InputError as error:
+    ...     print("shin_lee" in str(error))
+    True
+    """
 
 
 class RunError(RuntimeError):
-    """A run that started with good input and could not finish."""
+    """A run that started with good input and could not finish, as when an aircraft diverges.
+
+    The message is one line with the cause. A command that meets one ends with status 1.
+
+    Examples
+    --------
+    >>> isinstance(RunError("the plant stopped"), RuntimeError)
+    True
+    """
 
 
 def nearest(name: str, known: Iterable[str], cutoff: float = 0.0) -> str | None:
