@@ -68,7 +68,7 @@ def fly(
         for axis, learner, controller in loops:
             if guide:
                 guide(plant, axis, controller)
-            if (command := answer(learner, controller, state)) is not None:
+            if plant.delivered and (command := answer(learner, controller, state)) is not None:
                 commands[axis.surface] = command
             if controller.fault and axis not in faults:
                 faults[axis] = f"{controller.fault} (at t = {state.stamp / SECOND:.2f} s)"

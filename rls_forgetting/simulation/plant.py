@@ -10,10 +10,12 @@ from rls_forgetting.errors import InputError, RunError
 from rls_forgetting.parameters.sections.plant import PlantSettings
 from rls_forgetting.parameters.spec import Settings
 from rls_forgetting.simulation.actuator import Actuator
-from rls_forgetting.simulation.model import Model, normals
+from rls_forgetting.simulation.models import Model
+from rls_forgetting.simulation.sensors import Link, Sensors
 
 # Metres of height at which a flight ends. No model here is meant to land.
 _GROUND = 10.0
+_ADDING_TERMS = ("upset.share", "upset.trim", "dutch_roll")
 
 
 class Diverged(RunError):
@@ -26,13 +28,14 @@ class Plant:
     The surfaces in `state` are the commands as applied: after the travel limit, before the servo.
     """
 
+    state: State
+
     def __init__(self, settings: Settings) -> None:
         self._settings = settings = PlantSettings.of(settings)
         module = importlib.import_module(f"rls_forgetting.simulation.models.{settings.model}")
         self.model: Model = module.build(settings)
         self.axes = self.model.axes
-        for surface in set(settings.damage_surfaces) - {axis.surface for axis in self.axes}:
-            raise InputError(f"plant.damage.surfaces: the {settings.model} model has no {surface}")
+        self.check(settings)
         self.step_ns = round(SECOND / settings.rate_hz)
         self._last_stamp: int = round(settings.duration * SECOND)
         self._parts = max(math.ceil(self.step_ns / SECOND / self.model.longest_step - 1e-6), 1)
@@ -41,19 +44,23 @@ class Plant:
             Actuator(settings, axis.surface, self._dt, self.model.late_steps) for axis in self.axes
         ]
         self._damage_time = settings.damage_time
-        self._noise = normals(settings.seed)
-        self._more_noise = normals([settings.seed, 2])
-        self._deviations = {
-            **dict.fromkeys(("pitch", "yaw", "alpha", "beta"), settings.noise_roll),
-            **dict.fromkeys(("pitch_rate", "yaw_rate"), settings.noise_rate),
-            "airspeed": settings.noise_airspeed,
-        }
-        self._unmeasured = [] if settings.measure_airspeed else ["airspeed"]
-        self._unmeasured += [] if settings.measure_flow_angles else ["alpha", "beta"]
-        self._measure(0, [0.0] * len(self.axes), *self.model.arrive(0.0))
-        own = settings.model == "wing_rock" and not self._actuators[0].damaged
-        self.terms = settings.terms if own else tuple(self.truth())
-        """The terms of `theta`."""
+        self._link = Link(settings, len(self.axes))
+        self._jitters = bool(settings.link_jitter)
+        self._loses = bool(settings.link_gap or settings.link_loss)
+        self.delivered = True
+        """False while `state` is lost in the link: nobody is to see it or answer it."""
+        roll, rate, more = self.model.arrive(0.0)
+        self.exact = {"roll": roll, "roll_rate": rate, **more}
+        """The signals of `state` without the sensors' noise and faults."""
+        self._sensors = Sensors(settings, self.model, self.exact, self.step_ns / SECOND)
+        self._measure(0, [0.0] * len(self.axes), [0.0] * len(self.axes))
+
+    @property
+    def terms(self) -> tuple[str, ...]:
+        """The terms of `theta`. Damage adds `aileron` and `bias`."""
+        own = self._settings.model == "wing_rock" and not self._actuators[0].damaged
+        plain = own and not any(self._settings[name] for name in _ADDING_TERMS)
+        return self._settings.terms if plain else tuple(self.truth())
 
     @property
     def finished(self) -> bool:
@@ -65,6 +72,23 @@ class Plant:
         """The roll axis's true θ."""
         truth = self.truth()
         return [truth[term] for term in self.terms]
+
+    def check(self, settings: Settings) -> None:
+        """Raise InputError for live settings that this aircraft cannot take."""
+        settings, model = PlantSettings.of(settings), self._settings.model
+        for surface in set(settings.damage_surfaces) - {axis.surface for axis in self.axes}:
+            raise InputError(f"plant.damage.surfaces: the {model} model has no {surface}")
+        for name in settings.unread():
+            if settings[name] != self._settings[name]:
+                gusts = "turbulence" if model == "jsbsim" else "gust.rms"
+                raise InputError(f"plant.{name}: the {model} model ignores it; set {gusts}")
+
+    def configure(self, settings: Settings) -> None:
+        """Take new gusts and damage in flight. Damage whose time has passed comes at once."""
+        self.check(settings)
+        self._settings = settings = PlantSettings.of(settings)
+        self.model.configure(settings)
+        self._set_damage(self.state.stamp / SECOND)
 
     def require(self, axes: Iterable[Axis]) -> None:
         """Refuse to be flown on an axis that the model lacks."""
@@ -88,10 +112,14 @@ class Plant:
         """Fly one step with this aileron, and with the other surfaces where the model has them."""
         limit = self._settings.aileron_limit
         given = (command, elevator, rudder)[: len(self.axes)]
-        applied = [min(max(value, -limit), limit) for value in given]
+        applied = [limit if u > limit else -limit if u < -limit else u for u in given]
+        time, dt = self.state.stamp / SECOND, self._dt
+        if self._jitters and self.delivered:
+            self._link.send(time, applied)
         for part in range(self._parts):
-            surfaces = list(map(Actuator.move, self._actuators, applied))
-            self.model.advance(self.state.stamp / SECOND + part * self._dt, self._dt, surfaces)
+            arrived = self._link.arrived(time + (part + 0.5) * dt) if self._jitters else applied
+            surfaces = list(map(Actuator.move, self._actuators, arrived))
+            self.model.advance(time + part * dt, dt, surfaces)
 
         stamp = self.state.stamp + self.step_ns
         roll, rate, more = self.model.arrive(stamp / SECOND)
@@ -107,33 +135,29 @@ class Plant:
                 f"the plant reached the ground at t = {stamp / SECOND:.2f} s. Check the pitch "
                 "controller and its reference, or raise plant.altitude"
             )
-        self._measure(stamp, applied, roll, rate, more)
-
-    def _measure(
-        self, stamp: int, applied: list[float], roll: float, rate: float, more: dict[str, float]
-    ) -> None:
-        settings = self._settings
-        if stamp / SECOND >= self._damage_time:
-            self._damage_time = math.inf
-            for actuator in self._actuators:
-                actuator.suffer()
         self.exact = {"roll": roll, "roll_rate": rate, **more}
-        """The signals of `state` without the sensors' noise."""
-        acceleration = None
-        if settings.measure_acceleration:
+        self._measure(stamp, applied, surfaces)
+        if self._loses:
+            self.delivered = self._link.delivers(stamp / SECOND) or self.finished
+
+    def _set_damage(self, time: float) -> None:
+        due = time >= self._settings.damage_time
+        self._damage_time = math.inf if due else self._settings.damage_time
+        for actuator in self._actuators:
+            actuator.set_damage(self._settings, due)
+
+    def _measure(self, stamp: int, applied: list[float], surfaces: list[float]) -> None:
+        time, acceleration = stamp / SECOND, None
+        if time >= self._damage_time:
+            self._set_damage(time)
+        if self._settings.measure_acceleration:
             acceleration = self.model.acceleration([each.felt for each in self._actuators])
-        if stamp / SECOND >= settings.noise_start:
-            roll += settings.noise_roll * next(self._noise)
-            rate += settings.noise_rate * next(self._noise)
-            noise = settings.noise_acceleration * next(self._noise)
-            acceleration = None if acceleration is None else acceleration + noise
-            for name in more:
-                if deviation := self._deviations.get(name):
-                    more[name] += deviation * next(self._more_noise)
-        for name in self._unmeasured:
-            more.pop(name, None)
-        for axis, command in zip(self.axes[1:], applied[1:], strict=True):
-            more[axis.surface] = command
+        roll, rate, acceleration, more = self._sensors.read(
+            time, self.exact, acceleration, surfaces
+        )
+        if len(applied) > 1:
+            for axis, command in zip(self.axes[1:], applied[1:], strict=True):
+                more[axis.surface] = command
         self.state = State(stamp, roll, rate, applied[0], acceleration)
         if more:
             self.state.more = more

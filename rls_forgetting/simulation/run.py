@@ -1,6 +1,7 @@
 """The record of one closed-loop run, and its CSV file."""
 
 import io
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -87,12 +88,15 @@ class Run:
         step = expm(dt * np.array([[0.0, 1.0, 0.0], [-kp, -kd, kp], [0.0, 0.0, 0.0]]))
         model = np.array([self.roll[0], self.rate[0], 0.0])
         wanted = np.empty_like(self.roll)
-        for k, reference in enumerate(self.reference):
+        for k, reference in enumerate(self.reference.tolist()):
+            if controller.wrap:  # the short way round
+                reference += math.tau * round((model[0] - reference) / math.tau)
             wanted[k], model[2] = model[0], reference
             model = step @ model
         if self.lag:
             wanted = np.interp(self.time - self.lag, self.time, wanted)
-        return self.roll - wanted
+        error = self.roll - wanted
+        return error - math.tau * np.round(error / math.tau) if controller.wrap else error
 
     def tracking(self, controller: Settings, start: float = 0.0) -> float:
         """Return the RMS of `tracking_error` from `start` seconds on."""

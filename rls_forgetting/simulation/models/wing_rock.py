@@ -14,8 +14,10 @@ from collections.abc import Sequence
 
 from rls_forgetting.aircraft.axes import ROLL, Axis
 from rls_forgetting.aircraft.terms import predict
-from rls_forgetting.parameters.sections.plant import PlantSettings
-from rls_forgetting.simulation.model import Model, normals
+from rls_forgetting.parameters.sections.plant import PlantSettings, profile_at
+from rls_forgetting.simulation.models import Model, normals
+
+GRAVITY = 9.81
 
 
 class WingRock:
@@ -37,6 +39,11 @@ class WingRock:
         self._v = 1.0
         moving = settings.lag or settings.servo_rate_limit or self._gust_rms
         self.longest_step = 0.01 if moving or self.reference_airspeed else math.inf
+
+    def configure(self, settings: PlantSettings) -> None:
+        self._gust_rms, self._gust_time = settings.gust_rms, settings.gust_time
+        if not self._gust_rms:
+            self._gust = 0.0
 
     def advance(self, time: float, dt: float, surfaces: Sequence[float]) -> None:
         if self.reference_airspeed:
@@ -95,6 +102,89 @@ class WingRock:
         return theta
 
 
+class Coupled(WingRock):
+    """The same with upsets, and with sideslip β and yaw rate r, or the angle of attack α.
+
+        δa → share(t)·δa + trim(t)        b → damping(t)·b
+        ẋ₂ += v²·Lβ·β + v·Lr·r + v²·Mα·α
+        β̇ = v·Yβ·β − r + (9.81/V)·sin x₁        ṙ = v²·(Nβ·β + Nδ·δa) + v·Nr·r
+        α̇ = x₂ + v·Zα·α
+
+    β, r and α take half a step before each step of x, and half after (Strang splitting).
+    """
+
+    def __init__(self, settings: PlantSettings) -> None:
+        super().__init__(settings)
+        self.longest_step = 0.01
+        self._l_beta, self._l_r, *self._yawing = settings.dutch_roll or (0.0,) * 6
+        self._m_alpha, self._z_alpha = settings.short_period or (0.0, 0.0)
+        self._beta = self._yaw_rate = self._alpha = 0.0
+        self._upset_at(0.0)
+
+    def advance(self, time: float, dt: float, surfaces: Sequence[float]) -> None:
+        self._slip(0.5 * dt)
+        self._yaw(0.5 * dt, surfaces[0])
+        super().advance(time, dt, surfaces)
+        self._yaw(0.5 * dt, surfaces[0])
+        self._slip(0.5 * dt)
+
+    def arrive(self, time: float) -> tuple[float, float, dict[str, float]]:
+        roll, rate, more = super().arrive(time)
+        self._upset_at(time)
+        if self._settings.dutch_roll:
+            more["beta"] = self._beta
+        if self._settings.short_period:
+            more["alpha"] = self._alpha
+        return roll, rate, more
+
+    def coefficients(self, axis: Axis) -> dict[str, float]:
+        known = super().coefficients(axis)
+        if self._settings.upset_trim:
+            known["bias"] = known.get("bias", 0.0) + known["aileron"] * self._trim
+        known["aileron"] *= self._share
+        if self._settings.dutch_roll:
+            known |= {"beta": self._l_beta, "yaw_rate": self._l_r}
+        return known
+
+    def _acceleration(self, roll: float, rate: float, aileron: float) -> float:
+        v = self._v
+        flow = v * (self._l_beta * self._beta + self._m_alpha * self._alpha)
+        own = super()._acceleration(roll, rate, self._share * aileron + self._trim)
+        return own + v * (flow + self._l_r * self._yaw_rate)
+
+    def _upset_at(self, time: float) -> None:
+        self._share = profile_at(self._settings.upset_share, time, 1.0)
+        self._trim = profile_at(self._settings.upset_trim, time, 0.0)
+
+    def _theta_at(self, time: float) -> Sequence[float]:
+        theta = list(super()._theta_at(time))
+        if self._settings.upset_damping:
+            theta[self._terms.index("rate")] *= profile_at(self._settings.upset_damping, time, 1.0)
+        return theta
+
+    def _slip(self, dt: float) -> None:
+        v = self._v
+        if self._settings.short_period:
+            self._alpha = _relaxed(self._alpha, v * self._z_alpha, self._rate, dt)
+        if self._settings.dutch_roll:
+            sink = GRAVITY * math.sin(self._roll) / (v * self.reference_airspeed)
+            self._beta = _relaxed(self._beta, v * self._yawing[3], sink - self._yaw_rate, dt)
+
+    def _yaw(self, dt: float, aileron: float) -> None:
+        if self._settings.dutch_roll:
+            v, (n_beta, n_r, n_aileron, _) = self._v, self._yawing
+            push = v * v * (n_beta * self._beta + n_aileron * aileron)
+            self._yaw_rate = _relaxed(self._yaw_rate, v * n_r, push, dt)
+
+
+def _relaxed(x: float, pole: float, push: float, dt: float) -> float:
+    """Return x after dt seconds of ẋ = pole·x + push."""
+    exponent = min(pole * dt, 50.0)  # past this the aircraft is lost anyway, and exp would overflow
+    return x + (pole * x + push) * (math.expm1(exponent) / pole if pole else dt)
+
+
 def build(settings: PlantSettings) -> Model:
     """Return the aircraft at its initial state."""
-    return WingRock(settings)
+    upsets = settings.upset_share or settings.upset_damping or settings.upset_trim
+    coupled = upsets or settings.dutch_roll or settings.short_period
+    return Coupled(settings) if coupled else WingRock(settings)

@@ -9,7 +9,7 @@ from typing import Any
 
 from rls_forgetting.aircraft.axes import AXES, Axis
 from rls_forgetting.parameters.sections.plant import PlantSettings
-from rls_forgetting.simulation.model import Model
+from rls_forgetting.simulation.models import Model
 from rls_forgetting.simulation.models.jsbsim.loading import find_aircraft
 from rls_forgetting.simulation.models.jsbsim.trim import FOOT, KNOT, linearised, trimmed
 
@@ -50,10 +50,7 @@ class Aircraft:
         self._coefficients = {axis: self.linear.coefficients(axis) for axis in self.axes}
         self._fdm = fdm = trimmed(file, self.reference_airspeed, settings.altitude)
         fdm["atmosphere/randomseed"] = settings.seed % (2**31 - 2) + 1  # 0 and 1 are one stream
-        fdm["atmosphere/turb-type"] = _MILSPEC if settings.turbulence else 0
-        fdm["atmosphere/turbulence/milspec/severity"] = settings.turbulence
-        wind = _WIND[settings.turbulence] * KNOT / FOOT
-        fdm["atmosphere/turbulence/milspec/windspeed_at_20ft_AGL-fps"] = wind
+        self.configure(settings)
 
         node = fdm.get_property_manager().get_node
         self._signals = [(name, node(path), unit) for name, (path, unit) in SIGNALS.items()]
@@ -61,6 +58,12 @@ class Aircraft:
         engines = range(fdm.get_propulsion().get_num_engines())
         self._throttles = _with_values(node(f"fcs/throttle-cmd-norm[{n}]") for n in engines)
         self._time = self._slow = self._integral = 0.0
+
+    def configure(self, settings: PlantSettings) -> None:
+        self._fdm["atmosphere/turb-type"] = _MILSPEC if settings.turbulence else 0
+        self._fdm["atmosphere/turbulence/milspec/severity"] = settings.turbulence
+        wind = _WIND[settings.turbulence] * KNOT / FOOT
+        self._fdm["atmosphere/turbulence/milspec/windspeed_at_20ft_AGL-fps"] = wind
 
     def advance(self, time: float, dt: float, surfaces: Sequence[float]) -> None:
         for (node, trim), surface in zip(self._surfaces, surfaces, strict=True):
