@@ -4,7 +4,6 @@ from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +16,9 @@ from rls_forgetting.logs.roles.dialects.known import Known
 from rls_forgetting.logs.roles.picks import SURFACES, Pick, offered, plain
 from rls_forgetting.logs.selection import Selection
 from rls_forgetting.logs.signals import clocks
+from rls_forgetting.logs.signals.autopilot import through_mixer
 from rls_forgetting.logs.signals.combining import combined, without_silence
-from rls_forgetting.logs.source import Channels, Flag, Log, Series, missing, unknown
+from rls_forgetting.logs.source import Autopilot, Channels, Flag, Log, Series, missing, unknown
 
 FLAG, PULSE = "flag", "pulse"
 
@@ -47,11 +47,10 @@ class Fetched(NamedTuple):
 class ChannelLog(Log):
     """A format gives `signals`, `names` and `fetch`. It may refine any of the other methods."""
 
-    def __init__(self, path: Path, progress: bool) -> None:
-        super().__init__(path, progress)
-        self.parameters: dict[str, float] = {}
-        """The autopilot's parameters, where the log has them."""
-        self.firmware = ""
+    @cached_property
+    def parameters(self) -> dict[str, float]:
+        """The last value of each of the autopilot's parameters."""
+        return {name: value for _, name, value in self.parameter_history}
 
     @abstractmethod
     def names(self, near: str = "") -> list[str]:
@@ -124,10 +123,12 @@ class ChannelLog(Log):
     def read_axes(self, selection: Selection, axes: Sequence[Axis]) -> Channels:
         """Decode the signals of several axes at once, and whatever else is found."""
         choice, known = self.decide(selection, axes), self.known
-        picks, flags = choice.picks, known.flags + self.own_flags()
+        picks, flags = choice.picks | known.context, known.flags + self.own_flags()
         axis = next(axis for axis in axes if axis.name not in choice.lacking)
         own = [picks[role] for role in (axis.name, axis.rate, axis.surface) if role in picks]
         roles = dict.fromkeys(known.pulses.values(), PULSE) | {f.channel: FLAG for f in flags}
+        held = [*(state.channel for state in known.states), *known.tuned.values(), known.mode]
+        roles |= dict.fromkeys(filter(None, held), FLAG)
         roles |= {name: role for role, pick in picks.items() for name in pick.channels}
         required = [name for pick in own for name in pick.channels]
         series, clock, origin = self.fetch(Request(roles, required, required[0], selection))
@@ -136,6 +137,11 @@ class ChannelLog(Log):
         for name in (name for name in series if roles[name] in (PULSE, *SURFACES)):
             series[name] = without_silence(series[name])
         signals = combined(self, picks, series)
+        own_signals = known.controller_signals(picks)
+        if abs(selection.aileron_scale) != 1 or selection.aileron_offset:
+            own_signals -= {"aileron"}
+        if known.mixer:
+            signals |= through_mixer(known.mixer, {r: signals[r] for r in own_signals & {*signals}})
         further = {role for one in axes for role in (*one.cross, "airspeed")}
         for role in (role for role in choice.passed_over if role in further):
             self.warn(f"{choice.passed_over[role]}, or it is not used")
@@ -160,4 +166,13 @@ class ChannelLog(Log):
                 for role, pick in picks.items()
                 if len(pick.channels) == 1 and pick.channels[0] in numbers
             },
+            Autopilot(
+                known.autopilot,
+                series.get(known.mode),
+                known.mode_names,
+                [(flag, series[flag.channel]) for flag in known.states if flag.channel in series],
+                {name: series[key] for name, key in known.tuned.items() if key in series},
+                frozenset(r for r, p in picks.items() if known.estimates & {*p.channels}),
+                own_signals,
+            ),
         )

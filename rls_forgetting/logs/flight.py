@@ -11,9 +11,17 @@ from rls_forgetting.logs.catalogue import ChannelLog
 from rls_forgetting.logs.formats import about, open_log
 from rls_forgetting.logs.selection import Selection
 from rls_forgetting.logs.signals.axis import assemble
-from rls_forgetting.logs.signals.rows import Flight
+from rls_forgetting.logs.signals.rows import CONTEXT, Flight, ParameterChange
 
-__all__ = ["Flight", "Selection", "flights_of", "load_flight", "load_flights"]
+__all__ = [
+    "CONTEXT",
+    "Flight",
+    "ParameterChange",
+    "Selection",
+    "flights_of",
+    "load_flight",
+    "load_flights",
+]
 
 
 def load_flight(

@@ -27,6 +27,7 @@ MAX_SPAN = 7 * 86400 * SECOND
 BLOCK = 1 << 16
 """Long signals are worked on this many samples at a time, to keep temporary arrays small."""
 DISARMED, ON_GROUND, HOVERING = "disarmed", "on the ground", "hovering"
+ANGLE_LOOP_OFF, RATE_LOOP_OFF, SYNTHETIC_AIRSPEED = "angle loop off", "rate loop off", "synthetic"
 DAMAGED = "the log is truncated or damaged; what could be read of it is used"
 
 
@@ -86,6 +87,29 @@ class Flag:
 
 
 @dataclass(frozen=True)
+class Mixer:
+    """Servo positions, limited to ±1, are `trim` + `matrix` @ (aileron, elevator, rudder)."""
+
+    matrix: Floats
+    trim: Floats
+
+
+@dataclass(frozen=True)
+class Autopilot:
+    """What a log says of its autopilot. `Flight` documents the fields that it has too."""
+
+    name: str = ""
+    mode: Series | None = None
+    mode_names: dict[int, str] = field(default_factory=dict)
+    states: list[tuple[Flag, Series]] = field(default_factory=list)
+    """Flags for a control loop that is off, and for a synthetic airspeed."""
+    tuned: dict[str, Series] = field(default_factory=dict)
+    """The running value of each parameter that an autotune changes."""
+    estimated: frozenset[str] = frozenset()
+    controller_signals: frozenset[str] = frozenset()
+
+
+@dataclass(frozen=True)
 class Channels:
     """The signals chosen for each role, on one clock whose zero for the user is `origin`.
 
@@ -110,6 +134,7 @@ class Channels:
     vehicle: str = ""
     pulses: dict[int, Series] = field(default_factory=dict)
     outputs: dict[str, tuple[int, bool]] = field(default_factory=dict)
+    autopilot: Autopilot = Autopilot()
 
 
 class Log(ABC):
@@ -122,6 +147,9 @@ class Log(ABC):
         self.progress = progress
         self.warnings: list[str] = []
         self.skipped: Counter[str] = Counter()
+        self.firmware = ""
+        self.parameter_history: list[tuple[int, str, float]] = []
+        """Each value that the log gives an autopilot's parameter, as (stamp, name, value)."""
 
     @abstractmethod
     def signals(self, selection: Selection) -> list[Signal]:

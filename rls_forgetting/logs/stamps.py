@@ -6,7 +6,7 @@ from collections import Counter
 
 import numpy as np
 
-from rls_forgetting.logs.source import BLOCK, MAX_SPAN, SECOND, Mask, Stamps
+from rls_forgetting.logs.source import BLOCK, MAX_SPAN, SECOND, Mask, Series, Stamps
 
 SHORTEST_GAP = SECOND // 10
 GAP_STEPS = 5
@@ -23,6 +23,25 @@ def usual_step(stamps: Stamps) -> int:
 def longest_step(stamps: Stamps) -> int:
     """The longest step that is not a gap: 0.1 s, or five usual steps of a slow signal."""
     return max(SHORTEST_GAP, GAP_STEPS * usual_step(stamps))
+
+
+def logging_rate(series: Series) -> float:
+    """Hz at which a signal has new samples, or 0 if it has but one.
+
+    A slow signal in a table of faster rows is often repeated until its next sample. That is
+    recognised by many different values that change at a steady rate of 4 Hz or more.
+    """
+    step = usual_step(series.stamps)
+    stride = max((len(series.stamps) - BLOCK) // 2, 0)  # The middle of a log is most often flight.
+    stamps, values = (x[stride : stride + BLOCK] for x in (series.stamps, series.values))
+    changes = np.flatnonzero(values[1:] != values[:-1]) + 1
+    if 50 < len(changes) < 0.7 * len(values) and len(np.unique(values[changes])) > 20:
+        holds = np.diff(stamps[changes])
+        hold = np.median(holds)
+        steady = np.abs(holds - hold) < 1.5 * step
+        if 1.5 * step < hold <= SECOND / 4 and steady.mean() > 0.8:
+            return SECOND / float(holds[steady].mean())
+    return SECOND / step if step else 0.0
 
 
 def increases(stamps: Stamps) -> bool:

@@ -44,6 +44,12 @@ def applied(series: Series, at: Stamps, held: bool) -> tuple[Floats, Mask]:
     return result, known
 
 
+def held(series: Series, at: Stamps) -> Floats:
+    """The last value at or before each stamp, however old; before the first, the first."""
+    edges = np.searchsorted(at, series.stamps[1:])
+    return np.repeat(series.values.astype(np.float32), np.diff([0, *edges, len(at)]))
+
+
 def on_rows(series: Series, at: Stamps, is_surface: bool = False) -> tuple[Floats, Mask]:
     """A signal as a row of the `state` topic has it."""
     if is_surface and series.timing != "applied":

@@ -12,7 +12,7 @@ from rls_forgetting.errors import InputError
 from rls_forgetting.logs.roles.choosing import wanted
 from rls_forgetting.logs.roles.picks import ANGLES, SURFACES
 from rls_forgetting.logs.selection import NONE, Selection
-from rls_forgetting.logs.signals import align, attitude, cleaning, pace
+from rls_forgetting.logs.signals import align, attitude, autopilot, cleaning, pace
 from rls_forgetting.logs.signals.checks import (
     check_output,
     check_rate,
@@ -20,7 +20,7 @@ from rls_forgetting.logs.signals.checks import (
     warn_of_pulses,
 )
 from rls_forgetting.logs.signals.cleaning import cleaned, tidied
-from rls_forgetting.logs.signals.rows import Flight
+from rls_forgetting.logs.signals.rows import CONTEXT, Flight
 from rls_forgetting.logs.signals.units import in_si_units
 from rls_forgetting.logs.source import (
     HOVERING,
@@ -35,7 +35,7 @@ from rls_forgetting.logs.source import (
     option,
     spoken,
 )
-from rls_forgetting.logs.stamps import usual_step
+from rls_forgetting.logs.stamps import logging_rate, usual_step
 
 SLOWEST_FLIGHT = 1.0
 """m/s. An airspeed that never passes this is not measured."""
@@ -43,7 +43,7 @@ SLOWEST_FLIGHT = 1.0
 
 def further_signals(
     log: Log, signals: dict[str, Series], axis: Axis, stamps: Stamps, selection: Selection
-) -> tuple[dict[str, Floats], dict[str, str]]:
+) -> tuple[dict[str, Floats], dict[str, Series]]:
     """The other signals on the rows, with NaN where they are unknown, and their sources."""
     is_state = signals[axis.surface].timing == "applied"
     others = {r: s for r, s in signals.items() if r not in (axis.name, axis.rate, axis.surface)}
@@ -61,12 +61,12 @@ def further_signals(
             continue
         if role in ANGLES and not is_state:
             series = replace(series, values=attitude.unwrapped(series.values))
-        values, known = align.on_rows(series, stamps, is_surface=role in SURFACES)
+        values, known = align.on_rows(series, stamps, role.removesuffix("_demand") in SURFACES)
         if role == "roll" and not is_state and attitude.rolls_right_round(values):
             values = attitude.wrapped(values)
         if known.any():
             more[role] = values if known.all() else np.where(known, values, np.nan)
-            names[role] = series.name
+            names[role] = series
     return more, names
 
 
@@ -148,7 +148,14 @@ def assemble(log: Log, channels: Channels, axis: Axis, selection: Selection) -> 
         angle = attitude.wrapped(angle)
         log.warn("the aircraft rolls right round, so roll is kept within ±π")
 
-    more, names = further_signals(log, signals, axis, stamps, selection)
+    more, others = further_signals(log, signals, axis, stamps, selection)
+    others |= {axis.rate: rate, axis.surface: surface} | ({axis.name: pose} if pose else {})
+    names = {role: series.name for role, series in others.items()}
+    logged = {role: logging_rate(series) for role, series in others.items() if role not in CONTEXT}
+    logged |= {
+        role: SECOND / (usual_step(others[role].stamps) or math.inf) for role in CONTEXT & {*others}
+    }
+    others.clear()
     signals.clear()
     angle, rates, command = (np.asarray(x, np.float64) for x in (angle, rates, command))
     own = {axis.name: angle} if pose else {}
@@ -170,8 +177,11 @@ def assemble(log: Log, channels: Channels, axis: Axis, selection: Selection) -> 
         vehicle=channels.vehicle,
         pulses=servo_pulses(channels.pulses, stamps),
         axis=axis.name,
+        rates={role: hertz for role, hertz in logged.items() if hertz},
+        estimated=frozenset(role for role in names if names[role].startswith("derived from")),
     )
     _mark_flags(flight, channels)
+    flight = autopilot.described(flight, log, channels.autopilot)
     doubts = [unit_doubt, check_output(log, flight, channels, selection)]
     if not doubts[-1]:
         warn_of_pulses(log, flight)
@@ -278,7 +288,7 @@ def _acceleration(log: Log, series: Series | None, stamps: Stamps) -> Floats | N
 def _mark_flags(flight: Flight, channels: Channels) -> None:
     """Fill `not_flying`, and `airborne` from it."""
     masks, more = flight.not_flying, flight.more
-    masks |= cleaning.not_flying(channels.flags, flight.stamps)
+    masks |= cleaning.marked(channels.flags, flight.stamps)
     if "airborne" in more:
         masks[ON_GROUND] = masks.get(ON_GROUND, False) | (more["airborne"] < 0.5)
     if flight.vehicle == "tailsitter" and "pitch" in more:

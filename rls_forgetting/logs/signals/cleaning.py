@@ -72,21 +72,20 @@ def _kept(signals: list[Series], rows: Mask) -> list[Series]:
     return [replace(s, stamps=stamps, values=s.values[rows], order=None) for s in signals]
 
 
-def not_flying(flags: Iterable[tuple[Flag, Series]], at: Stamps) -> dict[str, Mask]:
+def marked(flags: Iterable[tuple[Flag, Series]], at: Stamps) -> dict[str, Mask]:
     """For each cause that the log has a flag for, the stamps that any of those flags marks."""
     masks: dict[str, Mask] = {}
     for flag, raw in flags:
         if (series := tidied(raw)) is None:
             continue
-        marked = flag.marks(series.values)
-        before = flag.lasts is None and marked[0] != flag.event
-        marked = np.append(before, marked)
+        marks = flag.marks(series.values)
+        marks = np.append(flag.lasts is None and marks[0] != flag.event, marks)
         mask = masks.setdefault(flag.cause, np.zeros(len(at), dtype=bool))
         for start in range(0, len(at), BLOCK):
             now = at[start : start + BLOCK]
             seen = np.searchsorted(series.stamps, now, side="right")
             fresh = flag.lasts is None or now - series.stamps[seen - 1] <= flag.lasts
-            mask[start : start + BLOCK] |= marked[seen] & fresh
+            mask[start : start + BLOCK] |= marks[seen] & fresh
     return masks
 
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from rls_forgetting.errors import InputError
-from rls_forgetting.logs.signals.cleaning import flying, not_flying
+from rls_forgetting.logs.signals.cleaning import flying, marked
 from rls_forgetting.logs.source import BLOCK, SECOND, Flag, Log, Series, Stamps, listing
 from rls_forgetting.logs.stamps import longest_step, usual_step
 
@@ -56,7 +56,7 @@ def one_run(
 
     def flown(run: dict[str, Series]) -> tuple[int, int]:
         stamps = run[base].stamps
-        masks = not_flying(((f, run[f.channel]) for f in flags), stamps)
+        masks = marked(((f, run[f.channel]) for f in flags), stamps)
         return int(flying(masks, len(stamps)).sum()), len(stamps)
 
     flags = [flag for flag in flags if flag.channel in series]

@@ -25,14 +25,15 @@ def combined(log: Log, picks: dict[str, Pick], channels: dict[str, Series]) -> d
         else:
             if pick.label not in attitudes:
                 parts = [_sum(part, first, channels) for part in pick.parts]
-                _check_length(pick.label, parts)
+                if role in ANGLES:
+                    _check_length(pick.label, parts)
                 attitudes[pick.label] = attitude.euler_angles(*parts)
                 if pick.unordered:
                     w_last = attitude.euler_angles(parts[3], *parts[:3])
                     if _fits_better(w_last, attitudes[pick.label], first, signals.get("roll_rate")):
                         log.warn(f"{pick.label} is read as x, y, z, w, which fits the flight best")
                         attitudes[pick.label] = w_last
-            values = attitudes[pick.label][ANGLES.index(role)]
+            values = attitudes[pick.label][ANGLES.index(role.removesuffix("_demand"))]
         signals[role] = replace(first, name=pick.label, values=values, unit=pick.unit, order=None)
     return signals
 

@@ -1,8 +1,24 @@
 """What every log is read into."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from rls_forgetting.logs.source import SECOND, Floats, Mask, Stamps
+
+CONTEXT = frozenset(
+    {"mode", "eas2tas", "roll_dmod", "pitch_dmod"}
+    | {f"{name}_demand" for name in ("roll", "pitch", "roll_rate", "pitch_rate", "yaw_rate")}
+    | {f"{name}_demand" for name in ("aileron", "elevator", "rudder")}
+)
+"""The keys of `Flight.more` that describe the autopilot, and are no part of the `state` topic."""
+
+
+class ParameterChange(NamedTuple):
+    """A new value of an autopilot's parameter. `time` counts as `Flight.times` does."""
+
+    time: float
+    name: str
+    value: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +55,19 @@ class Flight:
     """The axis whose angle, body rate and surface are in `roll`, `rate` and `aileron`."""
     doubt: str = ""
     """Why no fit to these signals should be trusted, if reading them showed a reason."""
+    rates: dict[str, float] = field(default_factory=dict)
+    estimated: frozenset[str] = frozenset()
+    autopilot: str = ""
+    firmware: str = ""
+    parameters: dict[str, float] = field(default_factory=dict)
+    parameter_changes: list[ParameterChange] = field(default_factory=list)
+    controller_signals: frozenset[str] = frozenset()
+    mode_names: dict[int, str] = field(default_factory=dict)
+    saturated: dict[str, float] = field(default_factory=dict)
+
+    def parameters_at(self, time: float) -> dict[str, float]:
+        """The autopilot's parameters in force at `time`, in seconds as `times` counts them."""
+        return self.parameters | {c.name: c.value for c in self.parameter_changes if c.time <= time}
 
     def __len__(self) -> int:
         return len(self.stamps)

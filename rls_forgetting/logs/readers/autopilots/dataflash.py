@@ -13,7 +13,11 @@ from pymavlink.DFReader import FORMAT_TO_STRUCT
 
 from rls_forgetting.errors import InputError
 from rls_forgetting.logs.readers.autopilots.log import SPAN, AutopilotLog, Index, Offsets, gather
-from rls_forgetting.logs.roles.dialects.ardupilot import CLOCK_FIELDS, INSTANCE_FIELDS
+from rls_forgetting.logs.roles.dialects.ardupilot import (
+    CLOCK_FIELDS,
+    INSTANCE_FIELDS,
+    firmware_among,
+)
 from rls_forgetting.logs.source import DAMAGED, DEGREE, Floats, Stamps
 from rls_forgetting.progress import progress_bar
 
@@ -45,10 +49,14 @@ class DataFlashLog(AutopilotLog):
             for key, units, scales in self._rows("FMTU", "FmtType", "UnitIds", "MultIds")
             if key in self._layouts
         }
-        for name, value in self._rows("PARM", "Name", "Value"):
-            self.parameters[name.decode("latin-1")] = value
+        timed = self._rows("PARM", "TimeUS", "Name", "Value")
+        untimed = ((0, *row) for row in self._rows("PARM", "Name", "Value"))
+        self.parameter_history = [
+            (stamp * 1_000, name.decode("latin-1"), value)
+            for stamp, name, value in list(timed) or untimed
+        ]
         texts = [*self._rows("VER", "FWS"), *self._rows("MSG", "Message")]
-        self.firmware = " ".join(text.decode("latin-1") for (text,) in texts)
+        self.firmware = firmware_among(text.decode("latin-1") for (text,) in texts)
         self._topics: dict[str, tuple[_Layout, Offsets]] = {}
         for layout, offsets in self._all.values():
             clock, code = next(iter(layout.codes.items()))

@@ -10,7 +10,11 @@ import numpy as np
 
 from rls_forgetting.logs.readers.autopilots.log import AutopilotLog
 from rls_forgetting.logs.readers.tables.layout import HEAD_BYTES, encoding_of
-from rls_forgetting.logs.roles.dialects.ardupilot import CLOCK_FIELDS, INSTANCE_FIELDS
+from rls_forgetting.logs.roles.dialects.ardupilot import (
+    CLOCK_FIELDS,
+    INSTANCE_FIELDS,
+    firmware_among,
+)
 from rls_forgetting.logs.source import BLOCK, DAMAGED, Floats, Stamps
 from rls_forgetting.progress import progress_bar
 
@@ -110,9 +114,10 @@ class TextLog(AutopilotLog):
                     row["UnitIds"].index("#")
                 ]
             elif name == "PARM":
-                self.parameters[row["Name"]] = float(row["Value"])
-            elif "Ardu" in row["Message"]:
-                self.firmware += f" {row['Message']}"
+                stamp = int(row.get("TimeUS", 0)) * 1_000
+                self.parameter_history.append((stamp, row["Name"], float(row["Value"])))
+            else:
+                self.firmware = self.firmware or firmware_among([row["Message"]])
 
     def _parse(self, name: str) -> list[str]:
         """Turn one type's lines into numbers, and return the topics that its instances make."""

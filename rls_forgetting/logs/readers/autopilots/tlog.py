@@ -14,6 +14,7 @@ import numpy as np
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from rls_forgetting.logs.readers.autopilots.log import AutopilotLog
+from rls_forgetting.logs.roles.dialects.ardupilot import firmware_among
 from rls_forgetting.logs.signatures import TLOG_PACKET
 from rls_forgetting.logs.source import BLOCK, DAMAGED, SECOND, Floats, Stamps
 from rls_forgetting.progress import progress_bar
@@ -42,12 +43,16 @@ class TelemetryLog(AutopilotLog):
         for topic, offsets in self._packets.items():
             if message := next(filter(None, map(self._decoded, offsets)), None):
                 self._fields[topic] = list(_numbers(message))
-        for message in filter(None, map(self._decoded, self._packets.get("PARAM_VALUE", ()))):
-            self.parameters[str(message.param_id)] = message.param_value
         timed = [topic for topic, fields in self._fields.items() if "time_boot_ms" in fields]
         timed.sort(key=lambda topic: (topic not in ATTITUDES, -len(self._packets[topic])))
         self._reference = timed[0] if timed else ""
         self.origin = int(self.stamps(timed[0])[0]) if timed else self._receipt(RECEIPT)
+        if "PARAM_VALUE" in self._fields:
+            values = zip(self.stamps("PARAM_VALUE"), self._messages("PARAM_VALUE"), strict=True)
+            self.parameter_history = [(int(t), str(m.param_id), m.param_value) for t, m in values]
+        self.firmware = firmware_among(
+            str(message.text) for message in self._messages("STATUSTEXT")
+        )
 
     def fields(self, topics: Iterable[str] | None = None) -> dict[str, list[str]]:
         return self._fields
@@ -123,6 +128,9 @@ class TelemetryLog(AutopilotLog):
                 "for another, split the log with mavlogdump.py --source-system N --output FILE"
             )
         return {name: offsets for (s, name), offsets in packets.items() if s == senders[0]}
+
+    def _messages(self, topic: str) -> Iterable[Any]:
+        return filter(None, map(self._decoded, self._packets.get(topic, ())))
 
     def _decoded(self, offset: int) -> Any:
         try:

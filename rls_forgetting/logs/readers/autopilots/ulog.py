@@ -49,7 +49,16 @@ class Px4Log(AutopilotLog):
         if log.file_corruption:
             self.warn(DAMAGED)
         self.origin = log.start_timestamp * MICROSECOND
-        self.parameters = dict(log.initial_parameters)
+        values = [(0, *entry) for entry in log.initial_parameters.items()] + log.changed_parameters
+        self.parameter_history = [
+            (stamp * MICROSECOND, name, value)
+            for stamp, name, value in values
+            if isinstance(value, int | float)
+        ]
+        release, commit = (log.msg_info_dict.get(key) for key in ("ver_sw_release", "ver_sw"))
+        if isinstance(release, int):
+            version = ".".join(str(release >> shift & 0xFF) for shift in (24, 16, 8))
+            self.firmware = f"PX4 v{version} ({str(commit)[:8]})"
         self._topics: dict[str, dict[str, Any]] = {}
         for data in log.data_list:
             if "timestamp" in data.data:
@@ -111,6 +120,8 @@ class Px4Log(AutopilotLog):
                 unseen = np.flatnonzero(sizes[keys] == 0)
                 new = unseen[np.unique(keys[unseen], return_index=True)[1]]
                 sizes[keys[new]], keep[samples[new]] = lengths[samples[new]], True
+                # pyulog stamps a changed parameter with the time of the sample before it.
+                keep[:-1] |= types[1:] == ord("P")
                 if not np.isin(types[keep], MESSAGE_TYPES).all() or np.any(
                     sizes[keys] != lengths[samples]
                 ):

@@ -7,8 +7,8 @@ from typing import Protocol
 import numpy as np
 
 from rls_forgetting.aircraft.mix import Mix, parse_mix
-from rls_forgetting.logs.roles.picks import Pick, quaternion
-from rls_forgetting.logs.source import Flag, Floats, Mask
+from rls_forgetting.logs.roles.picks import ROLES, Pick, quaternion
+from rls_forgetting.logs.source import Flag, Floats, Mask, Mixer
 
 USUAL_OUTPUTS = {"aileron": 1, "elevator": 2, "rudder": 4}
 VEHICLES = (
@@ -23,8 +23,11 @@ VEHICLES = (
 class Catalogue(Protocol):
     """What a dialect may ask of a log."""
 
-    parameters: dict[str, float]
     firmware: str
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The autopilot's parameters."""
 
     def channel(self, key: str) -> str | None:
         """The log's name for the channel that its autopilot calls `topic.field`."""
@@ -45,31 +48,73 @@ class Known:
         self.pulses: dict[int, str] = {}
         self.guesses: dict[str, Pick] = {}
         self.vehicle = ""
+        self.autopilot = ""
+        self.context: dict[str, Pick] = {}
+        """The demands and EAS2TAS, by their names in `Flight.more`."""
+        self.mode = ""
+        self.mode_names: dict[int, str] = {}
+        self.states: list[Flag] = []
+        self.tuned: dict[str, str] = {}
+        """For each parameter that an autotune changes, the channel with its running value."""
+        self.estimates: set[str] = set()
+        """The channels that are not measurements."""
+        self.mixer: Mixer | None = None
+        self._controllers: list[tuple[str, Pick]] = []
+
+    def controller_signals(self, picks: dict[str, Pick]) -> frozenset[str]:
+        """The roles whose picks are the controller's own signals, in its own units."""
+        return frozenset(
+            role
+            for role, own in self._controllers
+            if role in picks and (picks[role].parts, picks[role].unit) == (own.parts, own.unit)
+        )
 
     def first(self, key: str) -> float | None:
         """The first value of a channel, if the log has it."""
         channel = self.log.channel(key)
         return None if channel is None else self.log.first(channel)
 
-    def offer(self, role: str, *sources: str, unit: float = 1.0) -> None:
-        """Add channels, or mixes of them, that fill a role."""
+    def offer(self, role: str, *sources: str, unit: float = 1.0, own: bool = False) -> None:
+        """Add channels, or mixes of them, that fill a role. `own`: the controller uses them."""
         for source in sources:
             if pick := self._pick(source, unit):
+                if role not in ROLES:
+                    self.context.setdefault(role, pick)
+                    continue
                 self.picks.setdefault(role, []).append(pick)
+                self._controllers += [(role, pick)] * own
                 if [abs(weight) for weight in pick.parts[0].weights.values()] == [1]:
                     self.units[pick.channels[0]] = unit
 
     def offer_attitude(self, label: str, xyzw: Iterable[str]) -> Pick | None:
-        """Add a quaternion, whose components' names are `label` and an ending."""
+        """Add a quaternion as the aircraft's attitude."""
+        if pick := self.quaternion(label, xyzw):
+            self.picks.setdefault("roll", []).append(pick)
+        return pick
+
+    def quaternion(self, label: str, xyzw: Iterable[str]) -> Pick | None:
+        """The quaternion whose components' names are `label` and an ending, if the log has it."""
         channels = [name for ending in xyzw if (name := self.log.channel(label + ending))]
         if len(channels) < 4:
             return None
         common = next(
             k for k, letters in enumerate(zip(*channels, strict=False)) if len(set(letters)) > 1
         )
-        pick = quaternion(channels[0][:common].rstrip("[._/0"), channels)
-        self.picks.setdefault("roll", []).append(pick)
-        return pick
+        return quaternion(channels[0][:common].rstrip("[._/0"), channels)
+
+    def modes(self, names: dict[int, str], *keys: str) -> None:
+        """Take the flight mode from the first of these channels that the log has."""
+        if not self.mode and (channel := next(filter(None, map(self.log.channel, keys)), None)):
+            self.mode, self.mode_names = channel, names
+
+    def state(self, state: str, key: str, marks: Callable[[Floats], Mask]) -> None:
+        """Add a channel that marks when a control loop is off, or the airspeed is synthetic."""
+        if channel := self.log.channel(key):
+            self.states.append(Flag(state, channel, marks))
+
+    def estimate(self, *keys: str) -> None:
+        """Mark channels as estimates."""
+        self.estimates.update(filter(None, map(self.log.channel, keys)))
 
     def flag(
         self,

@@ -33,6 +33,14 @@ def add_mavlink(known: Known) -> None:
     known.offer("airspeed", "VFR_HUD.airspeed")
     known.offer("alpha", "AOA_SSA.AOA", unit=DEGREE)
     known.offer("beta", "AOA_SSA.SSA", unit=DEGREE)
+    known.estimate("AOA_SSA.AOA", "AOA_SSA.SSA")
+    if autopilot == ARDUPILOT and known.vehicle in ("plane", "vtol", "tailsitter"):
+        known.autopilot = "arduplane"
+        ardupilot.add_modes(known, "HEARTBEAT.custom_mode")
+        if known.log.parameters.get("ARSPD_TYPE") == 0:
+            known.estimate("VFR_HUD.airspeed")
+    elif autopilot in (ARDUPILOT, PX4):
+        known.autopilot = "px4" if autopilot == PX4 else "ardupilot"
 
     known.flag(DISARMED, "HEARTBEAT.base_mode", lambda mode: mode < SAFETY_ARMED)
     known.flag(ON_GROUND, "EXTENDED_SYS_STATE.landed_state", among(1))
@@ -67,6 +75,7 @@ def add_blackbox(known: Known) -> None:
     """Add what the blackbox's names tell."""
     if not known.log.channel("gyroADC[0]"):
         return
+    known.autopilot = "inav" if known.log.channel("attitude[0]") else "betaflight"
     for k, (angle, rate) in enumerate(zip(ANGLES, RATES, strict=True)):
         known.offer(angle, f"{'-' if angle == 'pitch' else ''}attitude[{k}]", unit=DEGREE / 10)
         known.offer(rate, f"{'-' if k else ''}gyroADC[{k}]", unit=DEGREE)
