@@ -62,6 +62,19 @@ class Controller:
         return self._supervisor.fault
 
     @property
+    def warnings(self) -> dict[str, str]:
+        """What is wrong now, short of a fault: a sentence under each key."""
+        found = {}
+        settings, model = self._settings, self.model
+        plain = model.terms and not model.unbiased and not settings.probe
+        if plain and settings.design == "follow" and settings.adaptive:
+            found["plain_estimate"] = (
+                "follow flies on an estimate by method: plain, whose low L raises the gains; "
+                "set the estimator's method to whitened"
+            )
+        return found
+
+    @property
     def model_angle(self) -> float:
         """The reference model's angle one lag ago, which is where the aircraft should be now."""
         return self._now.reference_model.late_angle
@@ -171,6 +184,7 @@ class Controller:
         ground = supervisor.ground
         ground.observe(state, dt, settings.reference_airspeed, model.response)
         now.state, now.dt, now.reference = state, dt, reference
+        now.step += 0.02 * (min(dt, 2.0 * now.step) - now.step)
         now.speed, now.caution = max(ground.airspeed.ratio, 0.5), supervisor.oscillation.caution
         if self.mode is not Mode.FAULT:
             model.learn_trim(dt)

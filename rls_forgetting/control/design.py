@@ -3,11 +3,12 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 from rls_forgetting.aircraft.axes import AXES
 from rls_forgetting.aircraft.state import State
 from rls_forgetting.aircraft.terms import TERMS
+from rls_forgetting.control.margins import LEAD_FILTER, gains, pid_gains
 from rls_forgetting.control.model import Model
 from rls_forgetting.control.reference import ReferenceModel
 from rls_forgetting.parameters.sections.controller import ControllerSettings
@@ -27,6 +28,8 @@ class ControlInputs:
     """The airspeed over its reference."""
     caution: float = 1.0
     """Tune the feedback as if the lag were this many times as long."""
+    step: float = 0.01
+    """The usual seconds between states."""
 
 
 class Design(ABC):
@@ -92,27 +95,10 @@ class Cancel(Design):
         return share * ((response - dynamics) / model.effectiveness) + (1.0 - share) * plain
 
 
-LEAD, LEAD_FILTER = 0.25, 0.3
 # m̈ leaps with the reference, so it is eased in over this share of the lag.
 EASING = 0.1
 # In 1/s: how fast the smoothed angle follows the measured one, and the drift what is left over.
 ANGLE_BANDWIDTH, DRIFT_BANDWIDTH = 12.0, 3.0
-
-
-class Gains(NamedTuple):
-    """Of the rate loop and the angle loop in 1/s, and of the integral in 1/s²."""
-
-    rate: float
-    angle: float
-    integral: float
-
-
-def gains(damping: float, lag: float) -> Gains:
-    """Return the feedback's gains for this damping, which is at most 0, and this lag."""
-    w = 0.6 / lag
-    k = min(0.38 / lag, 0.36 * (w - damping))
-    # Where the aircraft's own damping outweighs w, the integral has that to push against.
-    return Gains(w, k, k * max(0.5 * w, -0.8 * damping - 0.45 * w))
 
 
 def wary(effectiveness: float, doubt: float) -> float:
@@ -143,7 +129,9 @@ class Follow(Design):
         share, damping, effect = self._blended(now)
         b = min(damping, 0.0)
         lag = model.lag * now.caution
-        w, k, integral_gain = gains(b / now.caution, lag)
+        w, k, integral_gain, lead = gains(
+            b / now.caution, lag, self.settings.phase_margin, now.step
+        )
         gain, drift = self.axis.kinematics(state)
         angle = self._smoothed(state.angle, gain * state.rate + drift, dt)
         drift += self._drift
@@ -151,7 +139,7 @@ class Follow(Design):
         correction = k * (m.late_angle - angle) / gain
         rate_error = (m.late_rate - drift) / gain - state.rate
         self._slow_error += (self._slow_error - rate_error) * math.expm1(-dt / (LEAD_FILTER * lag))
-        lead = LEAD / LEAD_FILTER * (rate_error - self._slow_error)
+        lead *= (1.0 / LEAD_FILTER) * (rate_error - self._slow_error)
         error = rate_error + correction
 
         # The other terms are cancelled where the aircraft will be when this command acts.
@@ -213,11 +201,10 @@ class Pid(Design):
         state, m, lag, v = now.state, now.reference_model, self.settings.delay, now.speed
         b, effect = min(self.settings.damping, 0.0), self.settings.effectiveness
         gain, drift = self.axis.kinematics(state)
-        w = 0.42 / lag
-        k = min(0.35 / lag, 0.36 * (w - b))
+        w, k, integral_gain, _ = pid_gains(b, lag)
         correction = k * (m.late_angle - state.angle) - drift
         error = (m.late_rate + correction) / gain - state.rate
-        integral = self.integrate(now.dt * 0.66 * k * w * error / effect)
+        integral = self.integrate(now.dt * integral_gain * error / effect)
         forward = (m.acceleration - b * v * (m.rate + correction)) / gain
         return ((forward + w * error) / effect + integral) / (v * v)
 

@@ -22,6 +22,7 @@ def follow_parameters(
     damping: float | None = None,
     servo: float | None = None,
     trim: float = 0.0,
+    phase_margin: float | None = None,
 ) -> dict[str, dict[str, Any]]:
     """Return the sections of the axis's estimator and controller, by their nodes' names.
 
@@ -41,6 +42,7 @@ def follow_parameters(
     }
     estimator = {"method": "whitened", **known, "servo": servo, "trim": trim or None}
     controller = {"design": "follow", "kp": kp, "kd": kd, **known, "aileron_limit": 1.0}
+    controller["phase_margin"] = phase_margin
     return {
         which.own(job): {name: value for name, value in values.items() if value is not None}
         for job, values in (("estimator", estimator), ("controller", controller))
@@ -139,6 +141,11 @@ class AdaptiveLoop:
     def fault(self) -> str | None:
         """None, or why it gave up."""
         return self._controller.fault
+
+    @property
+    def warnings(self) -> dict[str, str]:
+        """What is wrong now, short of a fault: a sentence under each key."""
+        return self._learner.warnings | self._controller.warnings
 
     @property
     def mode(self) -> str:

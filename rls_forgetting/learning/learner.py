@@ -68,6 +68,11 @@ class Learner:
         return self._method.gaps
 
     @property
+    def warnings(self) -> dict[str, str]:
+        """What is wrong with the aircraft or its sensors now: a sentence under each key."""
+        return {}
+
+    @property
     def settings(self) -> EstimatorSettings:
         """The settings in use."""
         return self._settings

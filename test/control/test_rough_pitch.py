@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from benchmarks.flights import Aircraft
-from benchmarks.margins import margins
+from benchmarks.margins import margins_of
 from rls_forgetting import AdaptiveLoop
 
 STEP, STEPS_A_STATE = 0.00625, 4
@@ -61,7 +61,7 @@ def test_a_moment_that_comes_with_the_bank_is_soon_trimmed_out():
 @pytest.mark.parametrize("damping_times_lag", [0.6, 1.0, 2.0, 4.0])
 def test_much_damping_keeps_the_margins_with_the_lag_all_dead_time(damping_times_lag):
     aircraft = Aircraft(-damping_times_lag / 0.17, 1.0, 0.17, 0.0, 0.0, 0.0, 0.0)
-    gain, phase, _ = margins(aircraft, 1.0)
+    gain, phase, _ = margins_of(aircraft)
     assert gain > 6.0 and phase > 30.0
 
 

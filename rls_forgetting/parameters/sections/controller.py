@@ -6,7 +6,6 @@ from rls_forgetting.errors import InputError
 from rls_forgetting.parameters.section import flag, number, text
 from rls_forgetting.parameters.sections.shared import Guesses
 
-# Each is a file in control/designs/.
 DESIGNS = ("cancel", "follow", "pid")
 
 
@@ -16,6 +15,13 @@ class ControllerSettings(Guesses):
     design = text("cancel", "The control law.", choices=DESIGNS, live=True)
     kp = number(1.5, "Kp of the reference model, in 1/s².", low=0.0, high=1e6, live=True)
     kd = number(1.3, "Kd of the reference model, in 1/s.", low=0.0, high=1e6, live=True)
+    phase_margin = number(
+        0.0,
+        "`follow`: the least phase margin in degrees; 0 keeps the highest gains, at about 35.",
+        low=0.0,
+        high=65.0,
+        live=True,
+    )
     adaptive = flag(
         True,
         "Fly on the estimate. False is plain PD under `cancel`, and the guesses under `follow`.",
