@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rls_forgetting.aircraft.axes import AXES
+from rls_forgetting.aircraft.servo import Servo
 from rls_forgetting.aircraft.state import SECOND, State
 from rls_forgetting.aircraft.terms import regressor
 from rls_forgetting.estimation.estimator import Estimator
@@ -47,7 +48,8 @@ class Sampler:
         self._from_rate = settings.measurement == "rate"
         self._low_pass = LowPass(len(self._terms) + 1, settings.filter_hz)
         self._previous: State | None = None
-        self._ailerons: deque[tuple[int, int, float]] = deque()  # from, to, position
+        self._dead_time: Servo | None = None
+        self._delay = self._known_from = 0
         self.gaps = 0
         self.configure(settings)
 
@@ -55,7 +57,8 @@ class Sampler:
         """Take the estimator's live settings."""
         settings = EstimatorSettings.of(settings)
         self._low_pass.hz = settings.filter_hz
-        self._delay: int = round(settings.aileron_delay * SECOND)
+        if (delay := round(settings.aileron_delay * SECOND)) != self._delay:
+            self._delay, self._dead_time = delay, None
         self._max_gap = round(settings.max_gap * SECOND)
         self._known_effect = 0.0 if "aileron" in self._terms else settings.effectiveness
 
@@ -65,8 +68,7 @@ class Sampler:
         if previous is not None and not 0 < state.stamp - previous.stamp <= self._max_gap:
             self.gaps += 1
             self._low_pass.restart()
-            self._ailerons.clear()
-            previous = None
+            self._dead_time = previous = None
 
         aileron = self._delayed_aileron(previous, state) if self._delay else state.aileron
         if aileron is None:
@@ -90,21 +92,12 @@ class Sampler:
         """Return the mean aileron over the step, moved back by the delay."""
         if previous is None:
             return None
-        history = self._ailerons
-        if history and history[-1][1] != previous.stamp:  # the delay was 0 for a while
-            history.clear()
-        history.append((previous.stamp, state.stamp, state.aileron))
-        start, end = previous.stamp - self._delay, state.stamp - self._delay
-        while history[0][1] <= start:
-            history.popleft()
-        if history[0][0] > start:
-            return None
-        area = 0.0
-        for since, until, position in history:
-            if since >= end:
-                break
-            area += position * (min(until, end) - max(since, start))
-        return area / (end - start)
+        if self._dead_time is None:
+            self._dead_time = Servo(self._delay / SECOND, 0.0)
+            self._known_from = previous.stamp + self._delay
+        dt = (state.stamp - previous.stamp) / SECOND
+        aileron = self._dead_time.advance(state.aileron, dt) / dt
+        return aileron if previous.stamp >= self._known_from else None
 
 
 # Excitation and prediction error are judged on this many of the latest samples.

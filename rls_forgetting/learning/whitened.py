@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from rls_forgetting.aircraft.axes import AXES
-from rls_forgetting.aircraft.servo import SurfaceLag
+from rls_forgetting.aircraft.servo import Servo
 from rls_forgetting.aircraft.state import SECOND, State
 from rls_forgetting.aircraft.terms import TERMS
 from rls_forgetting.estimation.estimator import Estimator
@@ -249,7 +249,7 @@ class Whitened(Method):
         return self.lag if math.isfinite(self.lag) else 0.1
 
     def _begin(self, state: State) -> None:
-        self._lag = SurfaceLag(self.lag - self.servo, self.servo, state.surface)
+        self._lag = Servo(self.lag - self.servo, self.servo, state.surface)
         # Where the surface was is a guess, until the lag has passed twice.
         self._settled = state.stamp + 2.0 * self.lag * SECOND * bool(state.surface or self.gaps)
         self._before, self._stamp = state, state.stamp

@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.flights import AIRCRAFT, Flight, fly, guessing, steps
 from rls_forgetting import AdaptiveLoop
-from rls_forgetting.aircraft.servo import SurfaceLag
+from rls_forgetting.aircraft.servo import Servo
 from rls_forgetting.parameters.config import load_config
 from rls_forgetting.simulation import closed_loop
 
@@ -18,7 +18,7 @@ class Trainer:
 
     def __init__(self, loop, airspeed=None):
         self.loop, self.airspeed = loop, airspeed
-        self.random, self.lag = np.random.default_rng(3), SurfaceLag(0.04, 0.03, 0.0)
+        self.random, self.lag = np.random.default_rng(3), Servo(0.04, 0.03, 0.0)
         self.time = self.angle = self.rate = self.applied = self.gust = 0.0
 
     def run(self, seconds, reference=steps, stick=None, held=None, trim=0.0):
@@ -159,7 +159,7 @@ def test_on_a_vehicle_it_turns_the_short_way_and_refuses_degrees():
 
 @pytest.mark.parametrize("airspeed", [None, 20.0])
 def test_an_aircraft_that_answers_far_less_than_guessed_is_not_taken_for_parked(airspeed):
-    loop, lag = AdaptiveLoop(-18.0, 0.07, 4.0, 3.4, 20.0, "pitch"), SurfaceLag(0.04, 0.03, 0.0)
+    loop, lag = AdaptiveLoop(-18.0, 0.07, 4.0, 3.4, 20.0, "pitch"), Servo(0.04, 0.03, 0.0)
     random, pitch, rate, alpha, command = np.random.default_rng(5), 0.0, 0.0, 0.0, 0.0
     for k in range(2000):
         sample = pitch, rate + 0.002 * random.standard_normal(), command
@@ -173,7 +173,7 @@ def test_an_aircraft_that_answers_far_less_than_guessed_is_not_taken_for_parked(
 
 def test_an_aircraft_that_levels_itself_is_not_taken_for_carried():
     terms = {"terms": ["bias", "roll", "rate", "aileron"], "theta0": [0.0, -60.0, -8.0, 60.0]}
-    loop, lag = AdaptiveLoop(60.0, 0.07, **terms), SurfaceLag(0.04, 0.03, 0.0)
+    loop, lag = AdaptiveLoop(60.0, 0.07, **terms), Servo(0.04, 0.03, 0.0)
     random, angle, rate, stick = np.random.default_rng(5), 0.0, 0.0, 0.0
     for k in range(3000):
         loop.step(0.01 * k, angle, rate + 0.01 * random.standard_normal(), stick, 0.0, None, False)
@@ -185,7 +185,7 @@ def test_an_aircraft_that_levels_itself_is_not_taken_for_carried():
 
 @pytest.mark.parametrize("seconds", [2.0, 2.3, 2.6])
 def test_a_lively_pilot_does_not_make_the_roll_probe_violent(seconds):
-    loop, lag = AdaptiveLoop(), SurfaceLag(0.04, 0.04, 0.0)
+    loop, lag = AdaptiveLoop(), Servo(0.04, 0.04, 0.0)
     angle = rate = command = 0.0
     angles = []
     for k in range(round(100 * seconds) + 500):
