@@ -8,7 +8,7 @@ from scipy.signal import lsim
 from rls_forgetting.aircraft.axes import AXES, PITCH, ROLL
 from rls_forgetting.errors import InputError
 from rls_forgetting.parameters.tables import PLANT
-from rls_forgetting.simulation.models.jsbsim import loading, trim
+from rls_forgetting.simulation.models.jsbsim import trim
 from rls_forgetting.simulation.plant import Diverged, Plant
 
 pytest.importorskip("jsbsim")
@@ -100,7 +100,7 @@ def test_no_socket_or_file_that_an_aircraft_declares_is_opened(tmp_path):
             f'<output name="127.0.0.1" type="SOCKET" port="{listener.getsockname()[1]}" rate="9"/>'
             f'<output name="{tmp_path}/log.csv" type="CSV" rate="9"/><input port="{free}"/>'
         )
-        text = loading.find_aircraft("A4").read_text()
+        text = trim.find_aircraft("A4").read_text()
         (tmp_path / "own.xml").write_text(text.replace("</fdm_config>", declared + "</fdm_config>"))
         plant = a4(aircraft=str(tmp_path / "own.xml"))
         flown(plant, np.zeros((50, 3)))

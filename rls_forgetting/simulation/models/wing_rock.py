@@ -105,7 +105,7 @@ class WingRock:
 class Coupled(WingRock):
     """The same with upsets, and with sideslip β and yaw rate r, or the angle of attack α.
 
-        δa → share(t)·δa + trim(t)        b → damping(t)·b
+        δa → share(t)·δa + trim(t)        b·x₂ → damping(t)·b·x₂
         ẋ₂ += v²·Lβ·β + v·Lr·r + v²·Mα·α
         β̇ = v·Yβ·β − r + (9.81/V)·sin x₁        ṙ = v²·(Nβ·β + Nδ·δa) + v·Nr·r
         α̇ = x₂ + v·Zα·α
@@ -142,6 +142,8 @@ class Coupled(WingRock):
         if self._settings.upset_trim:
             known["bias"] = known.get("bias", 0.0) + known["aileron"] * self._trim
         known["aileron"] *= self._share
+        if self._more_damping:
+            known["rate"] += self._more_damping
         if self._settings.dutch_roll:
             known |= {"beta": self._l_beta, "yaw_rate": self._l_r}
         return known
@@ -150,17 +152,15 @@ class Coupled(WingRock):
         v = self._v
         flow = v * (self._l_beta * self._beta + self._m_alpha * self._alpha)
         own = super()._acceleration(roll, rate, self._share * aileron + self._trim)
-        return own + v * (flow + self._l_r * self._yaw_rate)
+        return own + v * (flow + self._l_r * self._yaw_rate + self._more_damping * rate)
 
     def _upset_at(self, time: float) -> None:
         self._share = profile_at(self._settings.upset_share, time, 1.0)
         self._trim = profile_at(self._settings.upset_trim, time, 0.0)
-
-    def _theta_at(self, time: float) -> Sequence[float]:
-        theta = list(super()._theta_at(time))
-        if self._settings.upset_damping:
-            theta[self._terms.index("rate")] *= profile_at(self._settings.upset_damping, time, 1.0)
-        return theta
+        self._more_damping = 0.0
+        if profile := self._settings.upset_damping:
+            healthy = self._theta[self._terms.index("rate")]
+            self._more_damping = healthy * (profile_at(profile, time, 1.0) - 1.0)
 
     def _slip(self, dt: float) -> None:
         v = self._v
