@@ -308,6 +308,8 @@ class Design:
 
         `limits` are settings to use in place of today's. The search is seeded, so it repeats.
         """
+        if any(plant.steady_rate <= 0 for plant in self.loops.plants):
+            return None
         random, best, least = np.random.default_rng(0), None, math.inf
         points = random.uniform(size=(CANDIDATES, 5))
         elite, scores = np.empty((0, 5)), np.empty(0)
