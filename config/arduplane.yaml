@@ -26,6 +26,7 @@ controller:
     wrap: true
     kp: 25.0  # the reference model: 5 rad/s, damped at 0.9
     kd: 9.0
+    phase_margin: 45.0
     aileron_limit: 1.0  # the full stick
 
 pitch_estimator:
@@ -43,4 +44,5 @@ pitch_controller:
     wrap: true
     kp: 9.0
     kd: 5.0
+    phase_margin: 45.0
     aileron_limit: 1.0

@@ -3,6 +3,7 @@
 It shows how we answer messages, not that anything flies: test/arduplane does that.
 """
 
+import random
 import select
 import socket
 import threading
@@ -16,8 +17,10 @@ from rls_forgetting.autopilot.watchdog import FLOWN
 from rls_forgetting.parameters.tables import AUTOPILOT
 
 STEP = 0.02
-MANUAL, CIRCLE, FBWA, CRUISE, RTL = 0, 1, 5, 7, 11
+MANUAL, CIRCLE, ACRO, FBWA, CRUISE, AUTO, RTL, LOITER, GUIDED = 0, 1, 4, 5, 7, 10, 11, 12, 15
 CUT_OFF, MODE_SWITCH = 7, 8
+RECEIVER, FENCE = mavlink.MAV_SYS_STATUS_SENSOR_RC_RECEIVER, mavlink.MAV_SYS_STATUS_GEOFENCE
+PITOT = mavlink.MAV_SYS_STATUS_SENSOR_DIFFERENTIAL_PRESSURE
 
 
 def ready_parameters():
@@ -26,6 +29,7 @@ def ready_parameters():
         "RCMAP_ROLL": 1, "RCMAP_PITCH": 2, "RCMAP_THROTTLE": 3, "RUDDER_ONLY": 0,
         "MIXING_GAIN": 0.5, "MIXING_OFFSET": 0, "AIRSPEED_MIN": 10, "AIRSPEED_MAX": 30,
         "MAN_EXPO_ROLL": 0, "MAN_EXPO_PITCH": 0, "MANUAL_RCMASK": 0, "FLTMODE_GCSBLOCK": 0,
+        "THR_FAILSAFE": 1, "THR_MAX": 100, "MIS_RESTART": 0, "Q_ENABLE": 0, "STALL_PREVENTION": 1,
     }  # fmt: skip
     for n in range(1, 17):
         values |= {f"RC{n}_OPTION": 0, f"SERVO{n}_FUNCTION": 0}
@@ -44,7 +48,9 @@ class Peer:
         }
         self.autopilot, self.kind = mavlink.MAV_AUTOPILOT_ARDUPILOTMEGA, mavlink.MAV_TYPE_FIXED_WING
         self.mode, self.armed, self.failsafe, self.receiver = FBWA, True, False, True
-        self.landed = mavlink.MAV_LANDED_STATE_IN_AIR
+        self.landed, self.vtol = mavlink.MAV_LANDED_STATE_IN_AIR, mavlink.MAV_VTOL_STATE_UNDEFINED
+        self.breached, self.pitot_used, self.frames = False, True, True
+        self.nav_roll = self.nav_pitch = 0.0
         self.roll = self.rate = self.pitch = self.pitch_rate = self.climb = 0.0
         self.airspeed, self.height, self.throttle = 20.0, 100.0, 50
         self.sticks = dict.fromkeys(range(1, 19), 1500) | {CUT_OFF: 2000}
@@ -55,11 +61,15 @@ class Peer:
         self.intervals = {"HEARTBEAT": 1000}
         self.received = []
         self.modes_asked = []
-        self._due, self._overrides, self._out = {}, {}, []
+        self._due, self._overrides, self._out, self._inputs = {}, {}, [], {}
         self.mav = mavlink.MAVLink(self, system, component)
 
     def write(self, packet):
         self._out.append(bytes(packet))
+
+    @property
+    def taken(self):
+        return self.mode == MANUAL and bool(self.overrides)
 
     @property
     def overrides(self):
@@ -92,12 +102,17 @@ class Peer:
 
     def receive(self, data):
         for message in self.mav.parse_buffer(data) or []:
-            self.received.append(message)
-            if getattr(message, "target_system", 0) == self.mav.srcSystem:
-                getattr(self, f"_on_{message.get_type().lower()}")(message)
+            self.take(message)
+
+    def take(self, message):
+        self.received.append(message)
+        if getattr(message, "target_system", 0) == self.mav.srcSystem:
+            getattr(self, f"_on_{message.get_type().lower()}")(message)
 
     def step(self):
         """Advance by STEP, and return the packets sent."""
+        if self.frames:  # without frames from the receiver, only an override updates the inputs
+            self._inputs = self.sticks | self.overrides
         self.milliseconds += round(1000 * STEP)
         for kind, interval in sorted(self.intervals.items()):
             if self.milliseconds >= (due := self._due.get(kind, 0)):
@@ -109,9 +124,10 @@ class Peer:
     def _fields(self, kind):
         ms = self.milliseconds
         if kind == "RC_CHANNELS":
-            return (ms, self.channels, *(self.sticks | self.overrides).values(), 255)
+            return (ms, self.channels, *self._inputs.values(), 255)
         status = 5 if self.failsafe else 4
-        health = mavlink.MAV_SYS_STATUS_SENSOR_RC_RECEIVER * self.receiver
+        present = RECEIVER | FENCE | PITOT
+        health = RECEIVER * self.receiver | FENCE * (not self.breached) | PITOT
         sinking, millimetres = round(-100 * self.climb), round(1000 * self.height)
         return {
             "HEARTBEAT": (self.kind, self.autopilot, 1 + 128 * self.armed, self.mode, status),
@@ -119,8 +135,9 @@ class Peer:
             "SERVO_OUTPUT_RAW": (1000 * ms % 2**32, 0, *self.servos.values()),
             "VFR_HUD": (self.airspeed, 0, 0, self.throttle, 0, 0),
             "GLOBAL_POSITION_INT": (ms, 0, 0, 0, millimetres, 0, 0, sinking, 0),
-            "EXTENDED_SYS_STATE": (0, self.landed),
-            "SYS_STATUS": (health, health, health, *[0] * 10),
+            "EXTENDED_SYS_STATE": (self.vtol, self.landed),
+            "SYS_STATUS": (present, present - PITOT * (not self.pitot_used), health, *[0] * 10),
+            "NAV_CONTROLLER_OUTPUT": (self.nav_roll, self.nav_pitch, *[0] * 6),
         }[kind]
 
     def _on_param_request_read(self, message):
@@ -140,6 +157,42 @@ class Peer:
             pulse = getattr(message, f"chan{n}_raw")
             if pulse != 65535 and (pulse or n <= 8):
                 self._overrides[n] = (0 if pulse == 65534 else pulse, self.milliseconds)
+        self._inputs = self.sticks | self.overrides
+
+    def _on_tunnel(self, message):
+        """It runs no script."""
+
+
+def lost(packet):
+    return []
+
+
+def prompt(packet):
+    return [(0.0, packet)]
+
+
+def rough(seed, loss=0.1, damage=0.0, jitter=0.0):
+    chance = random.Random(seed)
+
+    def carry(packet):
+        if chance.random() < damage:
+            packet = bytearray(packet)
+            packet[chance.randrange(len(packet))] ^= 1 << chance.randrange(8)
+        copies = 0 if chance.random() < loss else 1 + (chance.random() < jitter)
+        return [(chance.uniform(0, jitter), bytes(packet)) for _ in range(copies)]
+
+    return carry
+
+
+def stranger(system, component):
+    other = Peer(system, component)
+    other.roll, other.mode, other.milliseconds = 3.0, RTL, 10**7
+    other.intervals |= {"ATTITUDE": 20, "RC_CHANNELS": 20}
+    return other
+
+
+def changed(**values):
+    return lambda bench: vars(bench.peer).update(values)
 
 
 class Bench:
@@ -178,7 +231,7 @@ class Bench:
     def engaged(self):
         assert self.engage() == ""
         self.run(0.3)
-        assert self.bridge.engaged and self.peer.mode == MANUAL and self.peer.overrides
+        assert self.bridge.engaged and self.peer.taken
         return self
 
     def step(self):

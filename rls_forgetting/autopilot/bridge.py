@@ -6,13 +6,13 @@ from collections.abc import Callable
 from rls_forgetting.aircraft.axes import PITCH, Axis
 from rls_forgetting.aircraft.state import SECOND, State, usable
 from rls_forgetting.autopilot.checks import SLOW_STREAMS
-from rls_forgetting.autopilot.engagement import HOLDING, Engagement, Phase
+from rls_forgetting.autopilot.engagement import HOLDING, MILLISECOND, Engagement, Phase
 from rls_forgetting.autopilot.height import HeightHold
+from rls_forgetting.autopilot.script import Demand
 from rls_forgetting.autopilot.vehicle import Vehicle
 from rls_forgetting.autopilot.watchdog import Watchdog
 from rls_forgetting.parameters.sections.autopilot import AutopilotSettings
 
-MILLISECOND = SECOND // 1000
 # The share of limits.pitch_deg that the height hold may ask for.
 PITCH_SHARE = 0.5
 
@@ -30,8 +30,9 @@ class Bridge:
         self.watchdog = Watchdog()
         self.engagement = Engagement(settings, self.vehicle, self.watchdog, self._say)
         self.states = 0
-        self.pitch_reference: float | None = None
-        """What the height hold asks for, while it has the say."""
+        self.references: dict[Axis, float] = {}
+        """In radians: ArduPlane's demand under the script, or else the height hold's pitch."""
+        self.demand = Demand()
         self._log = log
         self._hold: HeightHold | None = None
         self._pitch_given = False
@@ -49,13 +50,15 @@ class Bridge:
             kind = self.vehicle.take(message, now)
             if kind == "ATTITUDE":
                 states.append(self._state(now))
-            elif kind == "RC_CHANNELS" and engagement.phase in HOLDING:
-                engagement.overrides.look_for_echo(now)
             elif kind == "HEARTBEAT":  # a mode that came and went within one batch counts too
                 engagement.tick(now)
+            elif engagement.phase in HOLDING:
+                engagement.output.take(kind, now)
         self.vehicle.tick(now)
         engagement.tick(now)
-        self._keep_height(now)
+        if states:
+            dt, self._stamp = max(states[-1].stamp - self._stamp, 0) / SECOND, states[-1].stamp
+            self._refer(dt, now)
         return states
 
     def take_command(self, axis: Axis, stamp: int, command: float, now: float) -> None:
@@ -71,7 +74,7 @@ class Bridge:
         heard = self.vehicle.heard
         attitude = heard.newest["ATTITUDE"]
         # Our own commands while they are in force, so that the lag learned includes the link's.
-        surfaces = self.engagement.overrides.demands if self.engaged else self.vehicle.demands(now)
+        surfaces = self.engagement.output.demands if self.engaged else self.vehicle.demands(now)
         more = {
             "pitch": attitude.pitch,
             "pitch_rate": attitude.pitchspeed,
@@ -91,20 +94,26 @@ class Bridge:
         self.states += 1
         return State(stamp, attitude.roll, attitude.rollspeed, surfaces["aileron"]).carrying(more)
 
-    def _keep_height(self, now: float) -> None:
+    def _refer(self, dt: float, now: float) -> None:
+        heard, wiring = self.vehicle.heard, self.vehicle.wiring
+        if wiring.scripted:
+            ours = self.engagement.output.demands if self.engaged else None
+            self.references = self.demand.references(heard, wiring, ours, dt)
+        else:
+            self._keep_height(dt, now)
+
+    def _keep_height(self, dt: float, now: float) -> None:
         heard, settings = self.vehicle.heard, self.engagement.settings
         self._pitch_given &= self.engaged
         if not (self.engaged and settings.hold_height) or self._pitch_given:
-            self._hold = self.pitch_reference = None
+            self._hold, self.references = None, {}
             return
-        attitude = heard.newest["ATTITUDE"]
         if self._hold is None:
-            self._hold = HeightHold(heard.height, attitude.pitch, heard.climb, heard.airspeed)
-            self._stamp = attitude.time_boot_ms
-        dt, self._stamp = (attitude.time_boot_ms - self._stamp) / 1000, attitude.time_boot_ms
+            pitch = heard.value("ATTITUDE", "pitch")
+            self._hold = HeightHold(heard.height, pitch, heard.climb, heard.airspeed)
         following = self.watchdog.members[PITCH].status == "flying"
         most = PITCH_SHARE * math.radians(settings.pitch)
-        self.pitch_reference = self._hold.pitch(
+        self.references[PITCH] = self._hold.pitch(
             heard.height, heard.climb, heard.airspeed, dt * following, most
         )
         if abs(error := heard.height - self._hold.height) > settings.height_error:

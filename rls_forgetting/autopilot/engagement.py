@@ -2,25 +2,29 @@
 
     LISTENING → CHECKING → CLAIMING → SWITCHING → ENGAGED → RELEASING → LISTENING
 
-Only `engage` leaves LISTENING. CHECKING reads the parameters anew. CLAIMING overrides the sticks
-in the pilot's mode, and SWITCHING asks for MANUAL only once that is seen to be obeyed. Every way
-out has its reason, and from CLAIMING on leads through RELEASING.
+Only `engage` leaves LISTENING. CHECKING reads the parameters anew. CLAIMING holds the surfaces
+where they are, through the script or by overrides, until that is seen to be obeyed. SWITCHING then
+asks for MANUAL, which only overrides need. Every way out has its reason, and from CLAIMING on
+leads through RELEASING.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from enum import Enum, auto
 
-from rls_forgetting.autopilot import checks as checks
-from rls_forgetting.autopilot.checks import mode_problems
-from rls_forgetting.autopilot.overrides import REPEAT, ROUND_TRIP, Handback, Overrides
-from rls_forgetting.autopilot.protocol import MANUAL, mode_name
+from rls_forgetting.aircraft.state import SECOND
+from rls_forgetting.autopilot import checks
+from rls_forgetting.autopilot.overrides import ROUND_TRIP, Handback, Overrides
+from rls_forgetting.autopilot.protocol import mode_name
+from rls_forgetting.autopilot.script import LAPSE, LAPSED, Session
 from rls_forgetting.autopilot.vehicle import Vehicle
 from rls_forgetting.autopilot.watchdog import Watchdog
 from rls_forgetting.parameters.sections.autopilot import AutopilotSettings
 
 # Seconds after which the last command is sent again, so that the override does not lapse.
 KEEP_ALIVE = 0.04
+MILLISECOND = SECOND // 1000
+NOT_OBEYED = "our commands are not obeyed, or come back late"
 
 
 class Phase(Enum):
@@ -38,7 +42,7 @@ HOLDING = (Phase.CLAIMING, Phase.SWITCHING, Phase.ENGAGED)
 ENTERING = (Phase.CHECKING, Phase.CLAIMING, Phase.SWITCHING)
 _DEADLINES = {
     Phase.CHECKING: (4.0, "the autopilot is slow to tell its parameters; check the link"),
-    Phase.CLAIMING: (ROUND_TRIP, "our overrides are not obeyed, or come back late"),
+    Phase.CLAIMING: (ROUND_TRIP, NOT_OBEYED),
     Phase.SWITCHING: (0.6, "the autopilot did not switch to MANUAL"),
 }
 
@@ -46,8 +50,8 @@ _DEADLINES = {
 class Engagement:
     """Driven by `tick`, after every batch of messages and at least every 20 ms."""
 
-    overrides: Overrides
-    handback: Handback
+    output: Overrides | Session
+    handback: Handback | Session
 
     def __init__(
         self,
@@ -61,7 +65,7 @@ class Engagement:
         self.reason = ""
         """Why the last engagement was refused or ended."""
         self._vehicle, self._watchdog, self._say = vehicle, watchdog, say
-        self._since = self._asked_at = -math.inf
+        self._since = -math.inf
 
     def obstacles(self, now: float) -> list[str]:
         """Return every reason not to engage now."""
@@ -89,7 +93,7 @@ class Engagement:
             self._refuse([reason])
         elif self.phase in HOLDING:
             self.reason = reason
-            self.handback.begin(now, asking_for_manual=self.phase is Phase.SWITCHING)
+            self.handback.begin(now, switching=self.phase is Phase.SWITCHING)
             self._enter(Phase.RELEASING, now)
             self._say(f"released: {reason}")
 
@@ -102,7 +106,8 @@ class Engagement:
             return
         members = self._watchdog.members.items()
         given = {axis.surface: one.command for axis, one in members if one.asked > self._since}
-        self.overrides.send({**self.overrides.demands, **given}, now)
+        stamp = min(one.stamp for _, one in members) // MILLISECOND
+        self.output.send({**self.output.demands, **given}, stamp, now)
 
     def tick(self, now: float) -> None:
         """Move on, or out."""
@@ -128,11 +133,19 @@ class Engagement:
 
     def _aircraft_obstacles(self) -> Iterator[str]:
         heard, wiring = self._vehicle.heard, self._vehicle.wiring
-        yield from checks.aircraft_problems(heard)
-        yield from mode_problems(wiring, heard.mode)
-        yield from checks.cut_off_problems(heard, wiring)
+        problems = [*checks.aircraft_problems(heard, wiring)]
+        if wiring.scripted:
+            problems += checks.script_mode_problems(heard.mode)
+        else:
+            problems += checks.mode_problems(wiring, heard.mode)
+        problems += checks.cut_off_problems(heard, wiring)
+        yield from problems
+        # The script knows the same causes, and a few more.
+        if heard.script and heard.script.reason and not problems:
+            yield heard.script.reason
         if heard.airborne:
-            yield from checks.throttle_problems(heard, wiring)
+            if not wiring.scripted:
+                yield from checks.throttle_problems(heard, wiring)
             yield from checks.limit_problems(heard, wiring, self.settings)
 
     def _claim(self, now: float) -> None:
@@ -145,51 +158,49 @@ class Engagement:
         if problems:
             self._refuse(problems)
             return
-        self.overrides = Overrides(vehicle.protocol, vehicle.wiring.sticks(), vehicle.heard)
-        self.handback = Handback(vehicle.protocol, self.overrides, vehicle.heard, vehicle.wiring)
-        self.overrides.send(demands, now)
+        if vehicle.wiring.scripted:
+            self.output = self.handback = Session(vehicle)
+        else:
+            self.output = Overrides(vehicle)
+            self.handback = self.output.handback
+        self._keep(demands, now)
         self._enter(Phase.CLAIMING, now)
 
+    def _keep(self, demands: Mapping[str, float], now: float) -> None:
+        self.output.send(demands, int(self._vehicle.heard.value("ATTITUDE", "time_boot_ms")), now)
+
     def _hold(self, now: float) -> None:
-        if self.phase is Phase.CLAIMING and self.overrides.obeyed_at >= self._since:
+        if self.phase is Phase.CLAIMING and self.output.obeyed_at >= self._since:
             self._enter(Phase.SWITCHING, now)
-        if self.phase is Phase.SWITCHING:
-            if self._vehicle.heard.mode == MANUAL:
-                self._enter(Phase.ENGAGED, now)
-                self._say(f"engaged from {mode_name(self.handback.came_from)}")
-            elif now - self._asked_at >= REPEAT:
-                self._asked_at = now
-                self._vehicle.protocol.ask_mode(MANUAL)
-        if now - self.overrides.sent_at >= KEEP_ALIVE:
+        if self.phase is Phase.SWITCHING and self.output.switch(now):
+            self._enter(Phase.ENGAGED, now)
+            word = "in" if self._vehicle.wiring.scripted else "from"
+            self._say(f"engaged {word} {mode_name(self.handback.came_from)}")
+        if now - self.output.sent_at >= KEEP_ALIVE:
             if self.phase is Phase.ENGAGED:
                 self.fly(now)
             else:
-                self.overrides.send(self.overrides.demands, now)
+                self._keep(self.output.demands, now)
 
     def _reasons_to_stop(self, now: float) -> Iterator[str]:
         """Yield them with the likeliest root cause first. Each check relies on those before it."""
         vehicle, settings = self._vehicle, self.settings
         heard, wiring = vehicle.heard, vehicle.wiring
         engaged = self.phase is Phase.ENGAGED
-        if self.handback.rebooted:
-            yield "the autopilot restarted"
-        if heard.mode != MANUAL and (engaged or heard.mode != self.handback.came_from):
-            yield f"the mode changed to {mode_name(heard.mode)}"
-        if self.handback.switch_moved:
-            yield "the pilot moved the mode switch"
-        if (silent := now - self.overrides.sent_at) > wiring.values["RC_OVERRIDE_TIME"]:
-            yield f"this computer stalled for {silent:.2f} s"
-        yield from checks.stream_problems(heard, settings.timeout, settings.min_rate / 2, now)
-        yield from vehicle.setup_problems
-        if wiring.sticks() != self.overrides.sticks:
-            yield "the parameters of the roll or pitch channel changed"
+        for problem in self.output.problems(engaged, now):
+            if problem == LAPSED:  # the script is the first to notice, but cannot know the cause
+                yield from self._watchdog.overdue(LAPSE / 2, now)
+                problem += f": the link or this computer stalled, or {checks.SLOWED}"
+            yield problem
+        yield from checks.stream_problems(heard, settings, settings.min_rate / 2, now)
+        yield from vehicle.setup_problems(now)
         yield from checks.cut_off_problems(heard, wiring)
-        yield from checks.aircraft_problems(heard)
+        yield from checks.aircraft_problems(heard, wiring)
         yield from checks.limit_problems(heard, wiring, settings)
         if engaged:
             yield from self._watchdog.problems(settings.timeout, now, self._since)
-            if now - self.overrides.obeyed_at > ROUND_TRIP + settings.timeout / 2:
-                yield "our overrides are not obeyed, or come back late"
+            if now - self.output.obeyed_at > ROUND_TRIP + settings.timeout / 2:
+                yield NOT_OBEYED
             if now - self._since > settings.duration:
                 yield f"limits.duration, {settings.duration:g} s, is up"
 

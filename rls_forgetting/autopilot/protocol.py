@@ -3,12 +3,15 @@
 None of them sets a parameter, arms or moves the throttle.
 """
 
+import math
+import struct
 from collections.abc import Callable, Mapping
-from typing import Any
+from enum import IntEnum
+from typing import Any, NamedTuple
 
 from pymavlink.dialects.v20 import common as mavlink
 
-MANUAL = 0
+MANUAL, FBWA, AUTO, GUIDED = 0, 5, 10, 15
 NAMES = {
     0: "MANUAL", 1: "CIRCLE", 2: "STABILIZE", 3: "TRAINING", 4: "ACRO", 5: "FBWA", 6: "FBWB",
     7: "CRUISE", 8: "AUTOTUNE", 10: "AUTO", 11: "RTL", 12: "LOITER", 13: "TAKEOFF",
@@ -16,11 +19,14 @@ NAMES = {
     19: "QLOITER", 20: "QLAND", 21: "QRTL", 22: "QAUTOTUNE", 23: "QACRO", 24: "THERMAL",
     25: "LOITER_ALT_QLAND", 26: "AUTOLAND",
 }  # fmt: skip
-BLOCKING_BIT = {0: 0, 1: 1, 2: 2, 3: 3, 4: 4, 5: 5, 6: 6, 7: 7, 8: 8, 10: 9, 12: 10, 13: 11, 15: 13}
-"""The modes that we take over from, each with its bit in FLTMODE_GCSBLOCK.
+BLOCKING_BIT = {0: 0, 1: 1, 2: 2, 3: 3, 4: 4, 5: 5, 6: 6, 7: 7, 8: 8, 10: 9, 12: 10, 13: 11}
+"""The modes that overrides take over from, each with its bit in FLTMODE_GCSBLOCK.
 
-The others hover, land or are the autopilot's answer to some trouble.
+The others hover, land, answer some trouble, or like GUIDED lose their target when left.
 """
+UNLEVELLED = (0, 3, 4)
+"""The modes that do not level the wings."""
+SCRIPT_MODES = (5, 6, 7, 10, 11, 12, 15)
 
 
 def mode_name(mode: int) -> str:
@@ -34,6 +40,50 @@ IN_ASCII = str.maketrans({"±": "+-", "°": " deg"})
 # RC_CHANNELS_OVERRIDE spells "leave alone" and "release" differently from channel 9 on.
 FIRST_CHANNELS, CHANNELS = 8, 18
 UNTOUCHED, RELEASED_FROM_NINE = 65535, 65534
+
+# These four are also in inner_loop.lua. MAVLink leaves payload types above 32767 to users.
+SCRIPT_VERSION, PAYLOAD_TYPE = 1, 47001
+REQUEST, REPORT = struct.Struct("<BBIIff"), struct.Struct("<BB?IIfff")
+PAYLOAD_SIZE = 128
+
+
+class Request(IntEnum):
+    """What the script is asked. It answers each request with a `Report`."""
+
+    ASK = 0
+    """Only report. With the number of the running session, end that."""
+    BEGIN = 1
+    COMMAND = 2
+
+
+class Report(NamedTuple):
+    """The script's state. Of another version's report, only the version is read."""
+
+    version: int
+    system_id: int = 0
+    """The only sender that it obeys."""
+    flying: bool = False
+    session: int = 0
+    time_boot_ms: int = 0
+    aileron: float = 0.0
+    """What ArduPlane's own controller asks for, within ±1."""
+    elevator: float = 0.0
+    airspeed: float = 0.0
+    """In m/s: the one that ArduPlane flies by."""
+    reason: str = ""
+    """Why the session that was asked about ended, or else why none could begin."""
+
+
+def read_report(tunnel: Any) -> Report | None:
+    """Return the report in a TUNNEL message, if it holds a whole and finite one."""
+    data = bytes(tunnel.payload[: tunnel.payload_length])
+    if tunnel.payload_type != PAYLOAD_TYPE or not data:
+        return None
+    if data[0] != SCRIPT_VERSION:
+        return Report(data[0])
+    if len(data) < REPORT.size or not all(map(math.isfinite, fields := REPORT.unpack_from(data))):
+        return None
+    return Report._make([*fields, data[REPORT.size :].rstrip(b"\0").decode("ascii", "replace")])
 
 
 class Protocol:
@@ -80,6 +130,13 @@ class Protocol:
         for channel, pulse in pulses.items():
             values[channel - 1] = pulse or (0 if channel <= FIRST_CHANNELS else RELEASED_FROM_NINE)
         self._ours.rc_channels_override_send(*self.target, *values)
+
+    def ask_script(self, kind: Request, session: int, stamp: int, *surfaces: float) -> None:
+        """Send the script a request, with the aileron and the elevator if it is a command."""
+        data = REQUEST.pack(SCRIPT_VERSION, kind, session, stamp, *(surfaces or (0.0, 0.0)))
+        self._ours.tunnel_send(
+            *self.target, PAYLOAD_TYPE, len(data), data.ljust(PAYLOAD_SIZE, b"\0")
+        )
 
     def tell(self, text: str) -> None:
         """Send a warning as a part of the aircraft, since ground stations show only those."""

@@ -7,6 +7,7 @@ from typing import Any
 from pymavlink.dialects.v20 import common as mavlink
 
 from rls_forgetting.aircraft.state import usable
+from rls_forgetting.autopilot.protocol import SCRIPT_VERSION, Report, read_report
 
 PLANES = (mavlink.MAV_TYPE_FIXED_WING, *range(19, 26))  # the rest take off vertically
 # A clock that is this many milliseconds behind, in so many attitudes running, has restarted.
@@ -14,17 +15,20 @@ REBOOT_STEP, REBOOT_RUN = 1000, 3
 STAMPED = ("ATTITUDE", "RC_CHANNELS", "GLOBAL_POSITION_INT")
 # Seconds for which another aircraft counts as being on the link.
 REMEMBERED = 10.0
+PITOT = mavlink.MAV_SYS_STATUS_SENSOR_DIFFERENTIAL_PRESSURE
 
 
 class Telemetry:
     """Keeps the newest message of each kind from one autopilot, and nothing from anyone else."""
 
-    def __init__(self, target_system: int) -> None:
+    def __init__(self, target_system: int, system_id: int) -> None:
         self.source: tuple[int, int] | None = None
         self.newest: dict[str, Any] = {}
+        self.script: Report | None = None
+        """The newest report of inner_loop.lua."""
         self.skipped: Counter[str] = Counter()
         self.reboots = 0
-        self._wanted = target_system
+        self._wanted, self._system_id = target_system, system_id
         self._others: dict[int, float] = {}
         self._arrivals: defaultdict[str, deque[float]] = defaultdict(lambda: deque(maxlen=500))
         self._behind = 0
@@ -88,8 +92,21 @@ class Telemetry:
 
     @property
     def airspeed(self) -> float:
-        """In m/s: measured, or else the autopilot's estimate."""
-        return self.value("VFR_HUD", "airspeed")
+        """In m/s: the one that ArduPlane flies by, measured or estimated. NaN if unknown."""
+        if self.script and self.script.version == SCRIPT_VERSION:
+            return self.script.airspeed
+        return math.nan if self.pitot_unused else self.value("VFR_HUD", "airspeed")
+
+    @property
+    def pitot_unused(self) -> bool:
+        """Whether VFR_HUD shows an airspeed sensor that ArduPlane itself does not trust."""
+        unused = self.sensor("present", PITOT) and not self.sensor("enabled", PITOT)
+        return unused and self.sensor("health", PITOT) and self.firmware == "ArduPlane"
+
+    def sensor(self, field: str, bit: int) -> bool:
+        """Return a bit of SYS_STATUS's `present`, `enabled` or `health`."""
+        status = self.newest.get("SYS_STATUS")
+        return bool(getattr(status, f"onboard_control_sensors_{field}", 0) & bit)
 
     @property
     def height(self) -> float:
@@ -112,7 +129,11 @@ class Telemetry:
     def _flaw(self, kind: str, message: Any) -> str:
         if kind == "SERVO_OUTPUT_RAW" and message.port:
             return "foreign"
-        if kind == "ATTITUDE" and not usable(*(getattr(message, f) for f in message.fieldnames)):
+        if kind == "TUNNEL":
+            return self._take_report(message)
+        if kind in ("ATTITUDE", "NAV_CONTROLLER_OUTPUT") and not usable(
+            *(getattr(message, field) for field in message.fieldnames)
+        ):
             return "non_finite"
         if kind not in STAMPED or kind not in self.newest:
             return ""
@@ -122,9 +143,18 @@ class Telemetry:
             if self._behind >= REBOOT_RUN:
                 self.reboots += 1
                 self._behind = 0
-                self.newest = {"HEARTBEAT": self.newest["HEARTBEAT"]}
+                self.newest, self.script = {"HEARTBEAT": self.newest["HEARTBEAT"]}, None
                 return ""
         return "" if step > 0 else "out_of_order" if step else "repeated"
+
+    def _take_report(self, tunnel: Any) -> str:
+        report, last = read_report(tunnel), self.script
+        if report is None or tunnel.target_system != self._system_id:
+            return "foreign"
+        if last and report.version == last.version and report.time_boot_ms < last.time_boot_ms:
+            return "out_of_order"
+        self.script = report
+        return ""
 
 
 def _is_autopilot(beat: Any) -> bool:

@@ -1,13 +1,15 @@
-"""What our own estimators and controllers have said lately, and whether they are fit to fly."""
+"""Whether our own estimators and controllers are fit to fly: their config, and their messages."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 from rls_forgetting.aircraft.axes import PITCH, ROLL, Axis
 from rls_forgetting.aircraft.state import usable
 from rls_forgetting.errors import InputError
-from rls_forgetting.parameters.config import Scenario
+from rls_forgetting.parameters.config import Scenario, load_given
 from rls_forgetting.parameters.reach import nodes_of
 
 FLOWN = (ROLL, PITCH)
@@ -72,8 +74,16 @@ class Watchdog:
                 yield f"stale command: none from {controller} for {timeout:g} s"
             elif now - max(member.estimated, since) > timeout + ESTIMATOR_GRACE:
                 yield f"stale estimate: {axis.own('estimator')} is silent"
+            elif member.status == "ground":
+                yield f"{controller} takes the aircraft for landed: check its reference_airspeed"
             elif now - member.reported > STATUS_STALE:
                 yield f"no status from {controller}"
+
+    def overdue(self, seconds: float, now: float) -> Iterator[str]:
+        """Yield the controllers that have left a state unanswered for this long."""
+        for axis, member in self.members.items():
+            if any(member.asked < came < now - seconds for came in self._states.values()):
+                yield f"stale command: none from {axis.own('controller')}"
 
     def not_standing_by(self) -> Iterator[str]:
         """Yield the controllers that have not heard that someone else flies."""
@@ -95,3 +105,37 @@ def check_watchdog(config: Scenario, name: str) -> None:
             raise InputError(f"{name}: {node}.aileron_limit: must be at most 1, the full stick")
         if settings.lockstep:
             raise InputError(f"{name}: {node}.lockstep: must be false; an aircraft does not wait")
+
+
+FITTED = ("effectiveness", "damping", "delay", "servo", "trim", "reference_airspeed")
+FITTED_TERMS = ("terms", "theta0")
+# Seconds from an attitude to its command's pulses, at the default SCHED_LOOP_RATE. A log of the
+# autopilot's own flying does not contain them.
+LINK_LAG = 0.04
+
+
+def fitted_parameters(path: str | Path) -> dict[str, dict[str, Any]]:
+    """Return the aircraft's model in a parameters.yaml of `identify`, for each node that has one.
+
+    The reference model and the surface's limit are left out: the file's suit only the logged
+    flight's deflections. Raises InputError if the model is not in ArduPlane's unit and sign.
+    """
+    given, nodes = load_given(path), {}
+    for axis in FLOWN:
+        controller = given.get(axis.own("controller"), {})
+        if not (controller.get("effectiveness") and controller.get("delay")):
+            continue
+        if controller["effectiveness"] < 0 or controller.get("aileron_limit", 1.0) > 1.0:
+            raise InputError(
+                f"{path}: its {axis.surface} is not ArduPlane's, which is within ±1 and raises the "
+                f"{axis.name}; run `identify` on the autopilot's own log"
+            )
+        for node in nodes_of([axis]):
+            values = {k: v for k, v in given[node].items() if k in (*FITTED, *FITTED_TERMS)}
+            nodes[node] = values | {"delay": controller["delay"] + LINK_LAG, "probe": False}
+    if not nodes:
+        raise InputError(
+            f"{path}: has no effectiveness and delay for roll or pitch; "
+            "give the parameters.yaml that `identify --out` writes"
+        )
+    return nodes

@@ -14,10 +14,13 @@ Values = Mapping[str, float]
 CHANNELS = range(1, 17)
 STICKS = {"aileron": "ROLL", "elevator": "PITCH"}
 # Values of RCn_OPTION.
-CUT_OFF, MANUAL_SWITCH = 46, 51
+CUT_OFF, MANUAL_SWITCH, SCRIPT_SWITCH = 46, 51, 300
 # Values of SERVOn_FUNCTION.
 AILERON, ELEVATOR = 4, 19
 FLAPERONS, ELEVONS, V_TAIL = (24, 25), (77, 78), (79, 80)
+# An output that copies the RC channel of its own number, and those that copy channel 1.
+PASSED_ON, PASSED_ON_FROM = 1, (51, 140)
+SPOILERS = (16, 17, 86, 87)
 SURFACE_FUNCTIONS = (AILERON, ELEVATOR, *FLAPERONS, *ELEVONS, *V_TAIL)
 TRAVEL = ("MIN", "TRIM", "MAX", "REVERSED")
 
@@ -25,16 +28,21 @@ TRAVEL = ("MIN", "TRIM", "MAX", "REVERSED")
 GCS_ID = ("MAV_GCS_SYSID", "SYSID_MYGCS")
 SLOWEST, FASTEST = ("AIRSPEED_MIN", "ARSPD_FBW_MIN"), ("AIRSPEED_MAX", "ARSPD_FBW_MAX")
 RENAMED = (GCS_ID, SLOWEST, FASTEST)
-# Firmware that lacks one of these acts as if it were 0.
-OPTIONAL = (
-    "MAV_GCS_SYSID_HI",
-    "MAN_EXPO_ROLL",
-    "MAN_EXPO_PITCH",
-    "MANUAL_RCMASK",
-    "FLTMODE_GCSBLOCK",
-)
 MAPS = ("RCMAP_ROLL", "RCMAP_PITCH", "RCMAP_THROTTLE")
-PLAIN = ("RC_OVERRIDE_TIME", "RC_OPTIONS", "FLTMODE_CH", "RUDDER_ONLY")
+ATTITUDE_LIMITS = ("ROLL_LIMIT_DEG", "PTCH_LIM_MAX_DEG", "PTCH_LIM_MIN_DEG")
+# By `autopilot.path`. The optional ones have the value that firmware without them acts on.
+REQUIRED = {
+    "overrides": (*MAPS, "RC_OVERRIDE_TIME", "FLTMODE_CH"),
+    "script": (*ATTITUDE_LIMITS, "PTCH_TRIM_DEG", "KFF_THR2PTCH", "FLIGHT_OPTIONS"),
+}
+OPTIONAL = {
+    "overrides": {
+        "MAV_GCS_SYSID_HI": 0, "MAN_EXPO_ROLL": 0, "MAN_EXPO_PITCH": 0, "MANUAL_RCMASK": 0,
+        "FLTMODE_GCSBLOCK": 0, "Q_ENABLE": 0, "MIS_RESTART": 0, "THR_FAILSAFE": 1, "THR_MAX": 100,
+        "STALL_PREVENTION": 1, "AIRSPEED_STALL": 0,
+    },
+    "script": {"SCR_ENABLE": math.nan, "Q_ENABLE": 0, "Q_TAILSIT_ENABLE": 0, "THR_FAILSAFE": 1},
+}  # fmt: skip
 
 
 class Travel(NamedTuple):
@@ -81,10 +89,13 @@ class Stick(NamedTuple):
 class Wiring:
     """A view of the parameters read so far. Use the sticks only when nothing is `missing`."""
 
-    def __init__(self, values: Values) -> None:
-        self.values = values = dict(values)
+    def __init__(self, values: Values, path: str) -> None:
+        self.values = values = {**OPTIONAL[path], **values}
+        self.path, self.scripted = path, path == "script"
         self._mapped = [int(values[name]) for name in MAPS if values.get(name) in CHANNELS]
-        self.cut_offs = self._having("RC{}_OPTION", CUT_OFF)
+        self.cut_off_option = SCRIPT_SWITCH if self.scripted else CUT_OFF
+        self.cut_offs = self._having("RC{}_OPTION", self.cut_off_option)
+        self.spoilers = self._having("SERVO{}_FUNCTION", *SPOILERS)
         self.mode_switches = self._having("RC{}_OPTION", MANUAL_SWITCH)
         if values.get("FLTMODE_CH") in CHANNELS:
             self.mode_switches.append(int(values["FLTMODE_CH"]))
@@ -105,7 +116,7 @@ class Wiring:
             for name in names
             if name == self.name_of(names) or self.name_of(names) not in self.values
         ]
-        return list(dict.fromkeys([*self._required(), *either, *OPTIONAL]))
+        return list(dict.fromkeys([*self._required(), *either, *OPTIONAL[self.path]]))
 
     def name_of(self, names: tuple[str, ...]) -> str:
         """Return the name that this firmware has for a renamed parameter."""
@@ -121,10 +132,17 @@ class Wiring:
         return {
             surface: Stick(
                 self.travel("RC", self.values[f"RCMAP_{axis}"]),
-                min(max(self.values.get(f"MAN_EXPO_{axis}", 0.0) / 100, 0.0), 1.0),
+                min(max(self.values[f"MAN_EXPO_{axis}"] / 100, 0.0), 1.0),
             )
             for surface, axis in STICKS.items()
         }
+
+    def spare_channels(self) -> list[int]:
+        """Return the RC channels above the four sticks that have no option and no other job."""
+        taken = {*self._mapped, *self.mode_switches, *self._having("SERVO{}_FUNCTION", PASSED_ON)}
+        for first in PASSED_ON_FROM:
+            taken |= {n for n in CHANNELS if self._having("SERVO{}_FUNCTION", first + n - 1)}
+        return [n for n in CHANNELS[4:] if not self.values[f"RC{n}_OPTION"] and n not in taken]
 
     def demands(self, pulse_of: Callable[[int], float]) -> dict[str, float]:
         """Undo the mixers: return each surface's demand from the servos' pulses, or NaN."""
@@ -159,8 +177,9 @@ class Wiring:
             *(f"SERVO{n}_{end}" for n in self.outputs for end in TRAVEL),
             "MIXING_GAIN",
             "MIXING_OFFSET",
-            *MAPS,
-            *PLAIN,
+            *REQUIRED[self.path],
+            "RC_OPTIONS",
+            "RUDDER_ONLY",
             *(f"RC{n}_OPTION" for n in CHANNELS),
             *(f"RC{n}_{end}" for n in self._mapped for end in TRAVEL),
             *(f"RC{n}_REVERSED" for n in self.cut_offs),

@@ -1,4 +1,4 @@
-"""`autopilot_node`: MAVLink in, `state` out; once engaged, the commands in, and overrides out."""
+"""`autopilot_node`: MAVLink in, `state` out; once engaged, the commands to the autopilot."""
 
 import importlib.util
 import math
@@ -32,6 +32,8 @@ if TYPE_CHECKING:
 SKIP_CAUSES = ("non_finite", "out_of_order")
 # Seconds between repeats of `engaged`, which a controller takes for true until it has heard one.
 REPEAT = 0.1
+# Of the full surface. With ArduPlane's default gains it is answered by about 15° of attitude.
+LARGE_MISMATCH = 0.2
 
 
 class AutopilotNode(BaseNode):
@@ -57,8 +59,9 @@ class AutopilotNode(BaseNode):
         self._engagements = self.create_publisher(Bool, "engaged", kept)
         self._engaged, self._repeated = False, -math.inf
         self._references = {a: advertise(self, Float64, a.own("reference")) for a in FLOWN}
-        self._own_pitches: deque[float] = deque(maxlen=100)
+        self._published: dict[Axis, deque[float]] = {a: deque(maxlen=500) for a in FLOWN}
         self._banked = False
+        self._asked = {a: Mailbox(self, Float64, a.own("reference"), depth=10) for a in FLOWN}
         self._estimates = {
             axis: Mailbox(self, JointState, axis.own("estimate"), depth=1, raw=True)
             for axis in FLOWN
@@ -66,8 +69,6 @@ class AutopilotNode(BaseNode):
         for axis in FLOWN:
             subscribe(self, JointState, axis.command, partial(self._on_command, axis), depth=1)
             subscribe(self, DiagnosticStatus, axis.own("status"), partial(self._on_status, axis))
-        subscribe(self, Float64, ROLL.own("reference"), self._on_bank)
-        subscribe(self, Float64, PITCH.own("reference"), self._on_pitch, depth=10)
         self.create_service(Trigger, "~/engage", self._on_engage)
         self.create_service(Trigger, "~/release", self._on_release)
 
@@ -98,13 +99,19 @@ class AutopilotNode(BaseNode):
             if health.count("refused_commands", bridge.watchdog.refused):
                 health.warn("a command is not finite, or answers no state of ours")
             if firmware == "ArduPlane":
-                for problem in vehicle.setup_problems:
+                for problem in vehicle.setup_problems(now):
                     health.warn(problem)
             elif firmware:
                 health.warn(f"this is {firmware}, to which we only listen")
             if flowing and any(map(math.isnan, vehicle.demands(now).values())):
                 advice = "" if firmware == "ArduPlane" else "; set aileron_output, elevator_output"
                 health.warn(f"a surface is unknown, so its axis is not learned{advice}")
+            for axis, mismatch in bridge.demand.mismatch.items():
+                if abs(mismatch) > LARGE_MISMATCH:
+                    health.warn(
+                        f"ArduPlane's own {axis.surface} is {mismatch:+.2f} from ours, so a "
+                        "hand-back would jolt until its integrator has followed"
+                    )
             health.show(
                 firmware=firmware or "none yet",
                 phase=engagement.phase.name.lower(),
@@ -117,15 +124,16 @@ class AutopilotNode(BaseNode):
         for axis, mailbox in self._estimates.items():
             if list(mailbox):
                 bridge.watchdog.members[axis].estimated = now
+        self._take_references(bridge, now)
         if self._engaged and not bridge.engaged and self._banked:
             # The next engagement must not begin with the bank that ended this one.
             self._references[ROLL].publish(Float64(data=0.0))
         if bridge.engaged != self._engaged or now - self._repeated > REPEAT:
             self._engaged, self._repeated = bridge.engaged, now
             self._engagements.publish(Bool(data=bridge.engaged))
-            if bridge.pitch_reference is not None:
-                self._own_pitches.append(bridge.pitch_reference)
-                self._references[PITCH].publish(Float64(data=bridge.pitch_reference))
+        for axis, reference in bridge.references.items() if states else ():
+            self._published[axis].append(reference)
+            self._references[axis].publish(Float64(data=reference))
         for state in states:
             self._states.publish(write_state(self._state, state))
 
@@ -140,13 +148,19 @@ class AutopilotNode(BaseNode):
         with self.driver.held() as bridge:
             bridge.watchdog.take_status(axis, message.message, faulty, time.monotonic())
 
-    def _on_bank(self, message: Float64) -> None:
-        self._banked = bool(message.data)
-
-    def _on_pitch(self, message: Float64) -> None:
-        with self.driver.held() as bridge:
-            if math.isfinite(message.data) and message.data not in self._own_pitches:
-                bridge.leave_pitch()
+    def _take_references(self, bridge: "Bridge", now: float) -> None:
+        """Act on the references that other nodes have published."""
+        for axis, mailbox in self._asked.items():
+            for angle in (message.data for message in mailbox):
+                if angle in reversed(self._published[axis]) or not math.isfinite(angle):
+                    continue
+                if self.settings.path == "script":
+                    reason = f"another node publishes {axis.own('reference')}, which is ArduPlane's"
+                    bridge.engagement.release(reason, now)
+                elif axis is PITCH:
+                    bridge.leave_pitch()
+                else:
+                    self._banked = bool(angle)
 
     def _on_engage(self, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         response.success, response.message = self.engage()

@@ -1,36 +1,25 @@
 import math
-import random
 
 import pytest
-from mavlink_peer import FBWA, MANUAL, MODE_SWITCH, RTL, Bench, Peer, mavlink
+from mavlink_peer import (
+    FBWA,
+    MANUAL,
+    MODE_SWITCH,
+    RTL,
+    Bench,
+    lost,
+    mavlink,
+    prompt,
+    rough,
+    stranger,
+)
 
 from rls_forgetting.aircraft.axes import ROLL
 from rls_forgetting.autopilot.engagement import Phase
 
 
-def lost(packet):
-    return []
-
-
-def prompt(packet):
-    return [(0.0, packet)]
-
-
 def is_a(kind, packet):
     return packet[7] == getattr(mavlink, f"MAVLINK_MSG_ID_{kind}")
-
-
-def rough(seed, loss=0.1, damage=0.0, jitter=0.0):
-    chance = random.Random(seed)
-
-    def carry(packet):
-        if chance.random() < damage:
-            packet = bytearray(packet)
-            packet[chance.randrange(len(packet))] ^= 1 << chance.randrange(8)
-        copies = 0 if chance.random() < loss else 1 + (chance.random() < jitter)
-        return [(chance.uniform(0, jitter), bytes(packet)) for _ in range(copies)]
-
-    return carry
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -147,13 +136,6 @@ def test_attitudes_that_are_not_finite_are_no_attitudes():
     bench.peer.rate = math.nan
     bench.until(lambda: bench.peer.mode == FBWA, most=0.4)
     assert all(math.isfinite(state.rate) for state in bench.states)
-
-
-def stranger(system, component):
-    other = Peer(system, component)
-    other.roll, other.mode, other.milliseconds = 3.0, RTL, 10**7
-    other.intervals |= {"ATTITUDE": 20, "RC_CHANNELS": 20}
-    return other
 
 
 def test_other_systems_and_components_are_ignored():

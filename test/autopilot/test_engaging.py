@@ -1,5 +1,5 @@
 import pytest
-from mavlink_peer import CUT_OFF, FBWA, MANUAL, RTL, Bench, Peer, mavlink
+from mavlink_peer import AUTO, CUT_OFF, FBWA, GUIDED, MANUAL, RTL, Bench, Peer, mavlink
 
 from rls_forgetting.aircraft.axes import PITCH, ROLL
 
@@ -66,6 +66,8 @@ def test_it_engages_on_older_and_newer_firmware(parameters):
         ({"MANUAL_RCMASK": 6}, "set MANUAL_RCMASK to 4"),
         ({"RUDDER_ONLY": 1}, "set RUDDER_ONLY to 0"),
         ({"RC2_OPTION": 46}, "set RC2_OPTION to 0"),
+        ({"THR_FAILSAFE": 0}, "set THR_FAILSAFE to 1"),
+        ({"THR_FAILSAFE": 2}, "set THR_FAILSAFE to 1"),
         ({"FLTMODE_CH": 1}, "set FLTMODE_CH to 0"),
     ],
 )
@@ -82,7 +84,10 @@ def test_a_refusal_names_the_parameter_and_its_advice_works(parameters, advice):
 @pytest.mark.parametrize(
     "parameters, reason",
     [
-        ({"RC_OVERRIDE_TIME": None, "RC1_MIN": None}, "has not told us RC_OVERRIDE_TIME"),
+        ({"RC_OVERRIDE_TIME": None, "RC1_MIN": None}, "has no RC_OVERRIDE_TIME, RC1_MIN"),
+        ({"FLTMODE_CH": None, "RCMAP_ROLL": None}, "this firmware has no RCMAP_ROLL, FLTMODE_CH"),
+        ({"Q_ENABLE": 1}, "lift motors of a QuadPlane"),
+        ({"THR_MAX": 40}, "MANUAL ignores THR_MAX"),
         ({"RCMAP_ROLL": 3}, "RCMAP_ROLL is 3"),
         ({"RCMAP_PITCH": 0}, "RCMAP_PITCH is 0"),
         ({"RC1_TRIM": 2000}, "calibrate the radio"),
@@ -106,6 +111,11 @@ def test_it_refuses_a_setup_that_it_cannot_fly(parameters, reason):
         ("receiver", False, "receiver has no signal"),
         ("channels", 6, "no channel 7"),
         ("mode", RTL, "in RTL"),
+        ("mode", GUIDED, "in GUIDED"),
+        ("breached", True, "fence is breached"),
+        ("pitot_used", False, "set ARSPD_USE to 1"),
+        ("throttle", 75, "would jump from 75% to 50%"),
+        ("throttle", 25, "would jump from 25% to 50%"),
         ("mode", 19, "in QLOITER"),
         ("kind", mavlink.MAV_TYPE_QUADROTOR, "only ArduPlane is flown"),
         ("height", 12.0, "limits.min_height"),
@@ -135,7 +145,24 @@ def test_it_refuses_slow_streams():
     peer = Peer()
     peer.fastest = 25
     peer.intervals |= {"ATTITUDE": 100, "SERVO_OUTPUT_RAW": 100}
-    assert "10 Hz, under 30: set SCHED_LOOP_RATE" in Bench(peer).engage()
+    refusal = Bench(peer).engage()
+    assert "10 Hz, under 30" in refusal and refusal.index("MAVFTP") < refusal.index("SERIALn_BAUD")
+
+
+def test_it_leaves_a_mission_only_if_that_resumes():
+    peer = Peer(MIS_RESTART=1)
+    peer.mode = AUTO
+    bench = Bench(peer)
+    assert "set MIS_RESTART to 0" in bench.engage()
+    peer.set("MIS_RESTART", 0)
+    assert bench.engage() == ""
+
+
+def test_a_link_that_answers_no_parameter_is_blamed_and_not_the_firmware():
+    peer = Peer()
+    peer._on_param_request_read = lambda message: None
+    bench = Bench(peer, warm_up=12.0)
+    assert "check the link" in bench.engage()
 
 
 def test_it_refuses_before_it_has_heard_anything():

@@ -1,15 +1,23 @@
 import math
 
 import pytest
-from mavlink_peer import CIRCLE, CRUISE, CUT_OFF, FBWA, MANUAL, MODE_SWITCH, RTL, Bench, Peer
+from mavlink_peer import (
+    ACRO,
+    CIRCLE,
+    CRUISE,
+    CUT_OFF,
+    FBWA,
+    MANUAL,
+    MODE_SWITCH,
+    RTL,
+    Bench,
+    Peer,
+    changed,
+)
 
 from rls_forgetting.aircraft.axes import PITCH, ROLL
 from rls_forgetting.autopilot.engagement import Phase
-
-
-def changed(**values):
-    return lambda bench: vars(bench.peer).update(values)
-
+from rls_forgetting.autopilot.protocol import Protocol
 
 CAUSES = {
     "asked": lambda b: b.engagement.release("asked", b.now),
@@ -20,6 +28,7 @@ CAUSES = {
     "bank -57 deg": changed(roll=-1.0),
     "bank 29 deg at 172 deg/s": changed(roll=0.5, rate=3.0),
     "limits.pitch_deg": changed(pitch=-0.6),
+    "risks a stall at 10.5 m/s, where FBWA allows 25": changed(roll=0.6, airspeed=10.5),
     "limits.min_airspeed, 10": changed(airspeed=9.0),
     "limits.max_airspeed, 30": changed(airspeed=31.0),
     "limits.min_height": changed(height=29.0),
@@ -72,7 +81,9 @@ def test_a_mode_that_someone_else_chose_is_left_alone(mode):
 
 
 @pytest.mark.parametrize("chosen, end", [(CIRCLE, CIRCLE), (MANUAL, FBWA)])
-@pytest.mark.parametrize("sign", [changed(failsafe=True), changed(receiver=False)])
+@pytest.mark.parametrize(
+    "sign", [changed(failsafe=True), changed(receiver=False), changed(breached=True)]
+)
 def test_a_failsafe_gets_the_sticks_at_once_and_time_to_choose_its_mode(sign, chosen, end):
     bench = Bench().engaged()
     sign(bench)
@@ -145,6 +156,40 @@ def test_a_reboot_ends_it_and_the_new_mode_is_left_alone():
     bench.run(6.0)
     assert bench.engagement.reason == "the autopilot restarted"
     assert not (bench.peer.overrides or bench.peer.modes_asked)
+
+
+@pytest.mark.parametrize("held, delay", [(0.2, 0.0), (0.2, 0.07), (0.4, 0.03)])
+def test_a_silent_receiver_is_found_although_overrides_hide_it(held, delay):
+    peer = Peer(RC_OVERRIDE_TIME=held)
+    bench = Bench(peer).engaged()
+    bench.up = bench.down = lambda packet: [(delay, packet)]
+    for _ in range(500):
+        bench.step()
+        assert peer.overrides[1] == 1600 and abs(peer.overrides.get(16, 1500) - 1500) < 3
+    peer.frames = False
+    assert bench.until(lambda: peer.mode == FBWA) < 4.5
+    assert bench.engagement.reason == "the pilot's receiver is silent"
+
+
+def test_a_joystick_on_our_system_id_ends_it():
+    bench = Bench().engaged()
+    joystick = Protocol(255, lambda packet: bench.peer.receive(packet))
+    joystick.target, began = (1, 1), bench.now
+    bench.up = lambda packet: [(0.0, packet)] if round(bench.now / 0.02) % 3 else []
+    while bench.bridge.engaged and bench.now < began + 2.0:
+        joystick.override({1: 1400, 2: 1500})
+        bench.step()
+    assert "joystick" in bench.engagement.reason
+
+
+@pytest.mark.parametrize("mode", [MANUAL, ACRO])
+def test_a_steep_bank_is_handed_to_fbwa_and_not_to_a_mode_that_would_keep_it(mode):
+    peer = Peer()
+    peer.mode = mode
+    bench = Bench(peer).engaged()
+    peer.roll = 1.05
+    bench.run(2.0)
+    assert peer.mode == FBWA and not peer.overrides
 
 
 def test_it_can_be_engaged_again():

@@ -3,6 +3,7 @@ import math
 import pytest
 from mavlink_peer import Bench
 
+from rls_forgetting.aircraft.axes import PITCH
 from rls_forgetting.autopilot.height import HeightHold
 
 
@@ -20,14 +21,14 @@ def test_the_height_comes_back_after_the_level_pitch_has_changed(speed, lag):
 
 def test_it_asks_for_up_when_low_and_yields_to_another_reference_until_engaged_again():
     bench = Bench()
-    assert bench.bridge.pitch_reference is None
+    assert not bench.bridge.references
     bench.engaged().peer.height -= 25.0
     bench.run(5.0)
-    assert 0.1 < bench.bridge.pitch_reference <= math.radians(15)
+    assert 0.1 < bench.bridge.references[PITCH] <= math.radians(15)
     bench.bridge.leave_pitch()
     bench.peer.height -= 25.0
     bench.run(0.5)
-    assert bench.bridge.pitch_reference is None and bench.bridge.engaged
+    assert not bench.bridge.references and bench.bridge.engaged
     bench.engagement.release("asked", bench.now)
     bench.run(1.5)
-    assert bench.engaged().bridge.pitch_reference == 0.0
+    assert bench.engaged().bridge.references[PITCH] == 0.0

@@ -93,6 +93,16 @@ def test_our_heartbeat_does_not_mask_a_ground_station_with_our_id():
     assert not bench.peer.got("HEARTBEAT")
 
 
+def test_with_the_aircrafts_own_system_id_it_still_sends_a_heartbeat():
+    assert len(Bench(system_id=1).peer.got("HEARTBEAT")) == 3
+
+
+def test_an_airspeed_sensor_that_arduplane_does_not_use_is_left_out():
+    peer = Peer()
+    peer.pitot_used = False
+    assert "airspeed" not in Bench(peer).states[-1].more
+
+
 def test_after_a_reboot_it_asks_again_and_reads_the_new_parameters():
     bench = Bench()
     bench.peer.reboot()
