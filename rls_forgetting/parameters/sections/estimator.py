@@ -106,7 +106,10 @@ class EstimatorSettings(Guesses):
         5.0, "Seconds between saves to `save_path`; 0 is never.", low=0.0, live=True
     )
     check_delay = flag(
-        True, "`whitened`: replace `delay` and `servo` if the first manoeuvres clearly refute them."
+        True, "`whitened`: learn the servo's lag, rate limit and slop in flight."
+    )
+    guess_from_log = flag(
+        False, "With `probe`: start from the guesses that `replay_node` finds in its log."
     )
     ground_check = flag(True, "Learn nothing on the ground.", live=True)
     keep_on_restart = flag(
