@@ -20,7 +20,9 @@ from rls_forgetting.simulation.comparison import (
     Comparison,
     compare,
     judged_from,
+    peak_sensitivity,
 )
+from rls_forgetting.simulation.plant import Plant
 
 COLUMNS = (
     *("axis", "design", "tracking", "tracking_ratio", "activity", "activity_ratio"),
@@ -48,7 +50,7 @@ def run(args: argparse.Namespace) -> int:
     config = load_config(args.config, args.set)
     if args.seeds < 1:
         raise InputError(f"--seeds {args.seeds}: must be at least 1")
-    check_loop(config)
+    check_loop(config, flights=args.seeds * len(CONTENDERS))
     start = judged_from(config.plant, args.start)
     out = make_folder(args.out)
     with progress_bar("flying", args.seeds * len(CONTENDERS), "flight", show=True) as bar:
@@ -62,7 +64,9 @@ def run(args: argparse.Namespace) -> int:
         _print_table(comparison, axis)
     print(
         "Tracking is the RMS distance from the reference model, in rad. Activity is the RMS rate\n"
-        "of the command. The oracle PID is given the true aircraft at every instant."
+        "of the command, in 1/s. Each is also given as a multiple of the oracle PID's. An oracle\n"
+        "is given the true aircraft at every instant, and a fixed design the healthy one. INDI is\n"
+        "incremental nonlinear dynamic inversion."
     )
     for name, runs in comparison.runs.items():
         if problems := next(filter(None, (each.problems() for each in runs)), None):
@@ -72,7 +76,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _print_table(comparison: Comparison, axis: Axis) -> None:
-    heads = ("tracking", "÷ told", "activity", "÷ told", "final L ÷ true")
+    heads = ("tracking", "÷ oracle", "activity", "÷ oracle", "final L ÷ true")
     print(f"  {axis.name:<11}", *(f"{head:>9}" for head in heads))
     for name, runs in comparison.runs.items():
         score, (tracking, activity) = comparison.score(name, axis), comparison.ratios(name, axis)
@@ -84,6 +88,8 @@ def _print_table(comparison: Comparison, axis: Axis) -> None:
         counts = {"lost": score.lost, "gave up": score.gave_up}
         notes = (f" {what} in {count} of {len(runs)}" for what, count in counts.items() if count)
         print(f"  {CONTENDERS[name].label:<11}", *cells, *notes)
+    peak = peak_sensitivity(comparison.config, axis, Plant(comparison.config.plant))
+    print(f"  INDI is tuned to follow's peak sensitivity, which is {peak:.2f}.")
 
 
 def _write_csv(comparison: Comparison, path: Path) -> None:

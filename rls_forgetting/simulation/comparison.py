@@ -1,7 +1,8 @@
 """The control designs side by side: the same aircraft, gusts, noise and references.
 
 A scenario's own `cancel` or `follow` flies as it is written. The others keep its reference model,
-its reference and its limits, and are given the plant's true lag.
+its reference and its limits, and are given the plant's true lag. INDI is tuned for the gusts, with
+the peak sensitivity that `follow` has once it has learned the healthy aircraft.
 """
 
 import math
@@ -12,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from rls_forgetting.aircraft.axes import Axis
+from rls_forgetting.control import margins
 from rls_forgetting.control.controller import Controller
 from rls_forgetting.control.loop import follow_parameters
 from rls_forgetting.errors import InputError
@@ -19,13 +21,15 @@ from rls_forgetting.parameters.config import Config, Scenario
 from rls_forgetting.parameters.sections.controller import ControllerSettings
 from rls_forgetting.parameters.sections.estimator import EstimatorSettings
 from rls_forgetting.parameters.sections.plant import PlantSettings
+from rls_forgetting.parameters.spec import Settings
 from rls_forgetting.parameters.tables import ALL_TABLES
 from rls_forgetting.simulation.closed_loop import Guide, fly
+from rls_forgetting.simulation.inversion import Inversion, LinearAxis, tune
 from rls_forgetting.simulation.plant import Plant
 from rls_forgetting.simulation.run import Run
 
 Values = dict[str, Any]
-_TASK = ("kp", "kd", "aileron_limit", "aileron_rate_limit", "wrap")
+_TASK = ("kp", "kd", "aileron_limit", "aileron_rate_limit", "wrap", "phase_margin")
 _REFERENCE = ("reference.amplitude", "reference.period", "reference.until")
 # A plain estimator as one would set it for a real aircraft.
 _PLAIN = {"measurement": "rate", "law": "shin_lee", "mu": 0.999, "delta": 1e-5, "p0": 100.0}
@@ -41,6 +45,8 @@ class Contender:
     """Returns the values of an axis's estimator and controller."""
     learns: bool = False
     oracle: bool = False
+    """It is given the true L and damping at every step."""
+    inverts: bool = False
 
 
 def _cancel(config: Scenario, axis: Axis, plant: Plant) -> tuple[Values, Values]:
@@ -95,14 +101,36 @@ CONTENDERS = {
     "cancel": Contender("cancel", "learns, plain", _cancel, learns=True),
     "follow": Contender("follow", "learns, whitened", _follow, learns=True),
     "fixed_pid": Contender("fixed PID", "knows the start", _pid),
-    "told_pid": Contender("oracle PID", "is told the truth", _pid, oracle=True),
+    "told_pid": Contender("oracle PID", "knows the truth", _pid, oracle=True),
+    "fixed_indi": Contender("fixed INDI", "knows the start", _pid, inverts=True),
+    "indi": Contender("oracle INDI", "knows the truth", _pid, oracle=True, inverts=True),
 }
+
+
+def peak_sensitivity(config: Scenario, axis: Axis, plant: Plant) -> float:
+    """Return the largest |1/(1 + loop gain)| of `follow`, once it knows the healthy aircraft."""
+    linear, lag = _linear(config, axis, plant), _lag(config)
+    margin = config.controller_of(axis).phase_margin
+    tuned = margins.gains(min(linear.damping, 0.0), lag, margin, linear.step)
+    # `follow` cancels a positive damping.
+    aircraft = min(linear.damping, 0.0), config.plant.lag, linear.servo, linear.step
+    loop = margins.open_loop(tuned, *aircraft, linear.frequencies)
+    return float(1.0 / np.abs(1.0 + loop).min())
 
 
 def fly_as(name: str, config: Scenario, guide: Guide | None = None) -> Run:
     """Fly the scenario with this contender on each axis that holds an angle. Nothing is saved."""
     contender, plant = CONTENDERS[name], Plant(config.plant)
     config = Scenario(config)
+    tunings = {
+        axis.name: tune(
+            _linear(config, axis, plant),
+            peak_sensitivity(config, axis, plant),
+            config.plant.gust_time,
+        )
+        for axis in config.axes
+        if contender.inverts and axis.holds_angle
+    }
     for axis in config.axes:
         nodes = axis.own("estimator"), axis.own("controller")
         if axis.holds_angle:
@@ -123,7 +151,16 @@ def fly_as(name: str, config: Scenario, guide: Guide | None = None) -> Run:
         if guide:
             guide(plant, axis, controller)
 
-    return fly(config, guide=guided)
+    def build(settings: Settings) -> Controller:
+        tuning = tunings.get(settings["axis"])
+        return Inversion(settings, config.plant, tuning) if tuning else Controller(settings)
+
+    return fly(config, guide=guided, build_controller=build)
+
+
+def _linear(config: Scenario, axis: Axis, plant: Plant) -> LinearAxis:
+    servo = config.plant.servo_delay, config.plant.servo_lag
+    return LinearAxis(_healthy(plant, axis).get("rate", 0.0), *servo, 1.0 / config.plant.rate_hz)
 
 
 def _healthy(plant: Plant, axis: Axis) -> dict[str, float]:

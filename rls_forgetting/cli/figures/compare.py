@@ -13,11 +13,13 @@ from rls_forgetting.parameters.sections.controller import ControllerSettings
 from rls_forgetting.simulation.comparison import CONTENDERS, Comparison
 from rls_forgetting.simulation.run import Run
 
-# Okabe and Ito's colours. The oracle PID is a yardstick, not a controller that one could fly.
+# Okabe and Ito's colours. The oracle PID is grey, because it is the yardstick.
 _STYLES: dict[str, dict[str, Any]] = {
     "cancel": {"color": "#D55E00", "linewidth": 1.2},
     "fixed_pid": {"color": "#CC79A7", "linewidth": 1.2},
     "told_pid": {"color": "0.55", "linewidth": 1.2},
+    "fixed_indi": {"color": "#E69F00", "linewidth": 1.2},
+    "indi": {"color": "#009E73", "linewidth": 1.2},
     "follow": {"color": "#0072B2", "linewidth": 1.8, "zorder": 3},
 }
 
@@ -90,11 +92,11 @@ def _draw_response(plot: Any, runs: dict[str, Run], controller: ControllerSettin
 
     for name, run in runs.items():
         draw(run, run.roll, CONTENDERS[name].label, **_STYLES[name])
-    wanted = longest.roll - longest.tracking_error(controller)
-    draw(longest, wanted, "wanted", color="k", linestyle="--", linewidth=1.0, zorder=4)
+    response = longest.roll - longest.tracking_error(controller)
+    draw(longest, response, "reference model", color="k", linestyle="--", linewidth=1.0, zorder=4)
     plot.set(title="The last period of the reference", xlabel="time (s)")
     plot.set_ylabel(f"{longest.axis.name} (°)")
-    plot.legend(fontsize="small", loc="best")
+    plot.legend(fontsize="x-small", loc="best")
 
 
 def _draw_error(plot: Any, runs: dict[str, Run], controller: ControllerSettings) -> None:
@@ -116,6 +118,7 @@ def _draw_learned(plot: Any, runs: dict[str, Run]) -> None:
         if CONTENDERS[name].learns and axis.surface in run.terms
     }
     plot.set(title=f"What is learned of the {axis.surface}", xlabel="time (s)")
+    plot.set_ylabel("L (rad/s² per unit of command)")
     if not learners:
         plot.text(0.5, 0.5, "L is not estimated", ha="center", transform=plot.transAxes)
         return
@@ -128,7 +131,6 @@ def _draw_learned(plot: Any, runs: dict[str, Run]) -> None:
     reach = 3.0 * np.abs(true).max()
     low, high = plot.get_ylim()
     plot.set_ylim(max(min(low, 0.0), -reach), min(max(high, 0.0), reach))
-    plot.set_ylabel("L (rad/s² per unit of command)")
     plot.legend(fontsize="small", loc="best")
 
 
