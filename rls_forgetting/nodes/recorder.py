@@ -11,8 +11,8 @@ from sensor_msgs.msg import JointState
 from rls_forgetting.aircraft.state import SECOND
 from rls_forgetting.errors import InputError, RunError
 from rls_forgetting.logs.readers.bags.recording import ALL_STAMPED, OTHER_TYPES, Recording
-from rls_forgetting.nodes.runtime.attitudes import message_type
 from rls_forgetting.nodes.runtime.base import BaseNode, Health
+from rls_forgetting.nodes.runtime.messages import message_type
 from rls_forgetting.nodes.runtime.source import PROGRESS
 from rls_forgetting.nodes.runtime.topics import DEPTH, Mailbox, advertise
 from rls_forgetting.parameters.file import Entry

@@ -1,12 +1,15 @@
 """States, estimates and stamps to and from sensor_msgs/JointState."""
 
+import importlib
 import math
+import re
 from collections.abc import Sequence
 
 from sensor_msgs.msg import JointState
 
 from rls_forgetting.aircraft.axes import AXES, ROLL, Axis
 from rls_forgetting.aircraft.state import SECOND, State
+from rls_forgetting.errors import InputError
 from rls_forgetting.learning.method import Estimate
 
 STATE_NAMES = ["roll", "aileron"]
@@ -16,6 +19,20 @@ FROM_VEHICLE = "vehicle"
 _OF_ROLL = (*STATE_NAMES, "roll_rate")
 # An axis's body rate travels as the velocity of its angle.
 _ANGLE_OF = {axis.rate: axis.name for axis in AXES.values()}
+
+
+def message_type(parameter: str, name: str) -> type:
+    """Return the class of a message such as `std_msgs/msg/Float64`."""
+    if not (parts := re.fullmatch(r"(\w+)/(?:msg/)?([A-Z]\w*)", name.strip())):
+        raise InputError(f"{parameter}: must be like std_msgs/msg/Float64, not {name!r}")
+    try:
+        kind: type = getattr(importlib.import_module(f"{parts[1]}.msg"), parts[2])
+    except (ImportError, AttributeError):
+        raise InputError(
+            f"{parameter}: there is no message {name}; check the name, or install and source "
+            f"the package {parts[1]}"
+        ) from None
+    return kind
 
 
 def stamp_of(message: JointState) -> int:

@@ -3,9 +3,12 @@
 A best-effort subscription matches every publisher, and a reliable publisher every subscription.
 """
 
+import importlib
+import os
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 from rclpy.callback_groups import ReentrantCallbackGroup
@@ -19,9 +22,31 @@ from rls_forgetting.learning.method import Estimate
 
 # Ten seconds at 100 Hz: a node that was held up finds every sample still waiting.
 DEPTH = 1000
-# Seconds for which a count of subscribers stands.
+# Seconds for which a count of subscribers is cached.
 RECOUNT = 0.02
 WITH_INFO = "with_info"
+EXECUTOR = "RLS_FORGETTING_EXECUTOR"
+"""The variable of the environment whose value `stock` turns rclpy's private bindings off."""
+_BINDINGS = {
+    "WaitSet": (
+        *("clear_entities", "wait", "get_ready_entities"),
+        *("add_subscription", "add_timer", "add_service", "add_guard_condition"),
+    ),
+    "Subscription": ("pointer", "take_message"),
+    "Timer": ("pointer", "is_timer_ready", "call_timer"),
+    "Service": ("pointer",),
+}
+
+
+def private_bindings() -> Any:
+    """Return rclpy's compiled module. Raise ImportError or AttributeError if it cannot be used."""
+    if os.environ.get(EXECUTOR) == "stock":
+        raise ImportError(f"{EXECUTOR} asks for it")
+    bindings = importlib.import_module("rclpy.impl.implementation_singleton").rclpy_implementation
+    for kind, members in _BINDINGS.items():
+        for member in members:
+            getattr(getattr(bindings, kind), member)
+    return bindings
 
 
 def advertise(node: Node, kind: type, topic: str) -> Publisher:
@@ -33,7 +58,7 @@ def subscribe(
     node: Node,
     kind: type,
     topic: str,
-    callback: Callable[[Any], None],
+    callback: Callable[..., None],
     depth: int = DEPTH,
     reliable: bool = False,
     with_info: bool = False,
@@ -41,18 +66,23 @@ def subscribe(
 ) -> Subscription:
     """Return a subscription, best-effort unless asked.
 
-    `with_info` has the package's own spinner pass DDS's account of each message as well.
+    With `with_info` the callback has an optional second argument, for DDS's message info. rclpy
+    gives that from Iron on.
     """
     reliability = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
     qos = QoSProfile(depth=depth, reliability=reliability)
-    subscription = node.create_subscription(kind, topic, callback, qos, **options)
-    if with_info:
-        setattr(subscription, WITH_INFO, True)
+    if not (with_info and hasattr(Subscription, "CallbackType")):
+        return node.create_subscription(kind, topic, callback, qos, **options)
+    # rclpy passes the info only to a callback that cannot do without it.
+    subscription = node.create_subscription(
+        kind, topic, lambda message, info: callback(message, info), qos, **options
+    )
+    setattr(subscription, WITH_INFO, True)
     return subscription
 
 
 class Audience:
-    """True while a publisher has a subscriber. To ask DDS costs almost as much as to publish."""
+    """True while a publisher has a subscriber. The count is cached, since it is slow to get."""
 
     def __init__(self, publisher: Publisher) -> None:
         self._publisher, self._listening, self._until = publisher, False, 0.0
@@ -67,21 +97,26 @@ class Audience:
 class Mailbox:
     """A subscription that never wakes its node. Iterating takes the messages that have come.
 
-    Waking a process costs several times what taking a message does.
+    Waking a process costs several times what taking a message does. Without rclpy's private
+    bindings it is an ordinary subscription, whose messages are queued here.
     """
 
     def __init__(self, node: Node, kind: type, topic: str, **options: Any) -> None:
-        # An executor that knows no callback groups delivers the messages all the same.
         self._delivered: deque[Any] = deque(maxlen=options.get("depth", DEPTH))
+        self._group = _PolledGroup()
         self._next: Any = None
         self.subscription = subscribe(
             node,
             kind,
             topic,
             lambda message: self._delivered.append(message),
-            callback_group=_NeverWaited(),
+            callback_group=self._group,
             **options,
         )
+        with suppress(ImportError, AttributeError, TypeError):
+            private_bindings()
+            self._next = self.subscription.handle.take_message(kind, self.subscription.raw)
+            self._group.polled = True
 
     def __iter__(self) -> Iterator[Any]:
         return self.before(None)
@@ -93,6 +128,8 @@ class Mailbox:
         """
         while self._delivered:
             yield self._delivered.popleft()
+        if not self._group.polled:
+            return
         limit = info.get("received_timestamp") if info else None
         subscription = self.subscription
         with subscription.handle:
@@ -138,13 +175,17 @@ class Latest:
             self._callback(message)
 
 
-class _NeverWaited(ReentrantCallbackGroup):
+class _PolledGroup(ReentrantCallbackGroup):
+    """No executor waits on the subscriptions of this group while `polled` is set."""
+
+    polled = False
+
     def can_execute(self, entity: object) -> bool:
-        return False
+        return not self.polled
 
 
 class Pairs:
-    """Each method returns the other half, if that has come."""
+    """Pairs states and estimates by stamp. Each method returns the other half, if it has come."""
 
     def __init__(self) -> None:
         self._states: dict[int, State] = {}

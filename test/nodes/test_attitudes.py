@@ -7,7 +7,7 @@ from probe import stamped
 from rclpy.serialization import serialize_message
 from sensor_msgs.msg import Imu
 
-from rls_forgetting.nodes.runtime.attitudes import READERS
+from rls_forgetting.nodes.vehicle import READERS
 
 read = READERS["imu"].read
 
