@@ -4,42 +4,41 @@ from typing import Any
 
 from launch import LaunchDescription
 
-from rls_forgetting.autopilot.watchdog import FLOWN, NODES, check_watchdog
-from rls_forgetting.nodes.starting.launching import (
-    SHARED_ARGUMENTS,
-    Ends,
-    checked,
-    describe,
-    node,
-    read,
-    recorder,
-)
+from rls_forgetting.autopilot.watchdog import FLOWN, NODES, check_watchdog, fitted_parameters
+from rls_forgetting.nodes.starting.launching import SHARED_ARGUMENTS, actions, describe, read
+from rls_forgetting.nodes.starting.lineup import lineup
 from rls_forgetting.parameters.config import Scenario, select
-from rls_forgetting.parameters.reach import axes_in, full_name, nodes_of
+from rls_forgetting.parameters.reach import axes_in, full_name, nodes_of, require_reach
 from rls_forgetting.parameters.tables import ALL_TABLES
 
 ARGUMENTS = {
-    "connect": ("", "The autopilot's address; empty keeps the config's."),
-    "config": ("arduplane", "A shipped name, or the path of a parameter file."),
+    "connect": ("", "The autopilot's address, as tcp:HOST:PORT; empty keeps the config's."),
+    "config": ("arduplane", "How to fly: inner_loop, arduplane, or a parameter file."),
+    "parameters": ("", "The parameters.yaml of `identify`, to start from in place of the probe."),
     **SHARED_ARGUMENTS,
 }
 
 
-def nodes(connect: str, config: str, law: str, record: str, namespace: str) -> list[Any]:
-    checked(config, namespace, NODES)
+def nodes(
+    connect: str, config: str, parameters: str, law: str, record: str, namespace: str
+) -> list[Any]:
     entries, place = read(config, namespace)
-    watchdog = Scenario()
-    for name in nodes_of(axes_in(entries, place)):
+    require_reach(entries, place, NODES)
+    fitted = fitted_parameters(parameters) if parameters else {}
+    settings = Scenario()
+    for name in ("autopilot", *nodes_of(axes_in(entries, place))):
         table = ALL_TABLES[name]
-        watchdog[name] = table.resolve(select(entries, table, full_name(place, name)))
-    check_watchdog(watchdog, config)
-    # None respawns: the loss of any hands the aircraft back, for someone to find out why.
-    return [
-        node("autopilot", config, namespace, ends=Ends.ALWAYS, connect=connect),
-        *(node("estimator", config, namespace, axis, law=law) for axis in FLOWN),
-        *(node("controller", config, namespace, axis) for axis in FLOWN),
-        *recorder(config, namespace, record, vital=False),
+        given = select(entries, table, full_name(place, name))
+        settings[name] = table.resolve(given | fitted.get(name, {}))
+    check_watchdog(settings, config)
+    # None respawns: the loss of any hands the aircraft back, for someone to find out why. Under
+    # the script it also ends the launch, which hands back sooner than the time-out does.
+    scripted = settings["autopilot"]["path"] == "script"
+    planned = [
+        node._replace(values={**node.values, **fitted.get(node.name, {})})
+        for node in lineup("autopilot", FLOWN, record, scripted, connect=connect, law=law)
     ]
+    return actions(planned, config, namespace)
 
 
 def generate_launch_description() -> LaunchDescription:

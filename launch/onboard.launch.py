@@ -7,38 +7,31 @@ from launch.actions import LogInfo
 
 from rls_forgetting.nodes.starting.launching import (
     SHARED_ARGUMENTS,
-    Ends,
-    checked,
+    actions,
     describe,
-    node,
     read,
-    recorder,
     switch,
 )
-from rls_forgetting.parameters.reach import nodes_of, vehicle_axes
+from rls_forgetting.nodes.starting.lineup import Ends, Planned, lineup
+from rls_forgetting.parameters.reach import require_reach, vehicle_axes
 
 ARGUMENTS = {
-    "config": ("mavros", "A shipped name, or the path of a parameter file."),
+    "config": ("mavros", "The vehicle's topics and model: a shipped name, or a parameter file."),
     "one_process": ("false", "True runs all but the recorder in one process."),
     **SHARED_ARGUMENTS,
 }
 
 
 def nodes(config: str, law: str, record: str, namespace: str, one_process: str = "no") -> list[Any]:
-    axes, warnings = vehicle_axes(*read(config, namespace))
-    checked(config, namespace, ["vehicle", *nodes_of(axes)])
-    recording = recorder(config, namespace, record, vital=False)
-    learning: dict[str, Any] = {"law": law, "keep_on_restart": True}
+    entries, place = read(config, namespace)
+    axes, warnings = vehicle_axes(entries, place)
+    planned = lineup("vehicle", axes, record, law=law, keep_on_restart=True, wrap=True)
+    flying = [node for node in planned if node.job != "recorder"]
+    require_reach(entries, place, (node.name for node in flying))
     if switch("one_process", one_process):
-        whole = node("onboard", config, namespace, ends=Ends.ALWAYS, wrap=True, **learning)
-        return [whole, *recording]
-    return [
-        *(LogInfo(msg=f"warning: {warning}") for warning in warnings),
-        node("vehicle", config, namespace),
-        *(node("estimator", config, namespace, axis, respawn=True, **learning) for axis in axes),
-        *(node("controller", config, namespace, axis, wrap=True) for axis in axes),
-        *recording,
-    ]
+        values = {name: value for node in flying for name, value in node.values.items()}
+        planned[: len(flying)], warnings = [Planned("onboard", "onboard", Ends.ALWAYS, values)], []
+    return [*(LogInfo(msg=f"warning: {w}") for w in warnings), *actions(planned, config, namespace)]
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -12,11 +12,13 @@ from rls_forgetting.nodes.controller import ControllerNode
 from rls_forgetting.nodes.estimator import EstimatorNode
 from rls_forgetting.nodes.runtime.base import BaseNode
 from rls_forgetting.nodes.runtime.configured import THIS_NODE
+from rls_forgetting.nodes.starting.lineup import lineup
 from rls_forgetting.nodes.vehicle import VehicleNode
 from rls_forgetting.parameters.file import Entry
 from rls_forgetting.parameters.reach import nodes_of, require_reach, vehicle_axes
 from rls_forgetting.parameters.tables import CONTROLLER, ESTIMATOR, VEHICLE
 
+_CLASSES = {"estimator": EstimatorNode, "controller": ControllerNode}
 _NAMES = {name for table in (VEHICLE, ESTIMATOR, CONTROLLER) for name in table.parameters}
 
 
@@ -30,19 +32,19 @@ def onboard_nodes(entries: Sequence[Entry] = (), **options: Any) -> Iterator[Bas
     if vehicle.get_name() != VEHICLE.node:
         raise InputError("__node: would give all the nodes one name; tell them apart by __ns")
     axes, warnings = vehicle_axes(entries, vehicle.get_namespace())
-    require_reach(entries, vehicle.get_namespace(), ["vehicle", *nodes_of(axes)])
+    planned = lineup("vehicle", axes)
+    require_reach(entries, vehicle.get_namespace(), (each.name for each in planned))
     for warning in warnings:
         vehicle.get_logger().warning(warning)
-    learners = []
+    nodes: dict[str, Any] = {}
+    for each in planned[1:]:
+        nodes[each.name] = _CLASSES[each.job](entries, fed=True, node_name=each.name, **options)
+        yield nodes[each.name]
     for axis in axes:
-        name = axis.own("estimator")
-        yield (estimator := EstimatorNode(entries, fed=True, node_name=name, **options))
-        name = axis.own("controller")
-        yield (controller := ControllerNode(entries, fed=True, node_name=name, **options))
+        estimator, controller = (nodes[name] for name in nodes_of([axis]))
         estimator.listener, controller.listener = controller.take_estimate, estimator.take_mode
-        vehicle.listeners.append(controller.take_state)
-        learners.append(estimator.take_state)
-    vehicle.listeners += learners  # no command waits for learning
+        # The controller comes first, so that no command waits for learning.
+        vehicle.listeners = [controller.take_state, *vehicle.listeners, estimator.take_state]
 
 
 def _for_all(entry: Entry) -> Entry:

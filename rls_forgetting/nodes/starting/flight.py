@@ -1,6 +1,6 @@
 """Runs the autopilot node in this process, and each estimator and controller in one of its own.
 
-So whichever of those dies, the link is still there to hand the aircraft back.
+If one of those dies, the link is still there to hand the aircraft back.
 """
 
 import math
@@ -20,32 +20,29 @@ from rls_forgetting.errors import InputError, RunError
 from rls_forgetting.nodes.autopilot import AutopilotNode
 from rls_forgetting.nodes.runtime.runner import opened, spin
 from rls_forgetting.nodes.runtime.topics import advertise
-from rls_forgetting.nodes.starting.loop import started
+from rls_forgetting.nodes.starting.lineup import BAD_INPUT, Ends, lineup, started
 from rls_forgetting.process import Stop
 
 ORDERS = "Type engage, release, bank DEGREES, probe or reset, and Enter. Ctrl-C hands back."
-BAD_INPUT = 2
 
 
 def fly(parameters: Path, namespace: str, recording: bool) -> None:
     """Run until a signal comes, or a node other than the recorder ends."""
     placed = ["--ros-args", "-r", f"__ns:=/{namespace}", "--params-file", str(parameters)]
-    jobs = {axis.own(job): job for axis in FLOWN for job in ("estimator", "controller")}
-    jobs |= {"recorder": "recorder"} if recording else {}
-    nodes = {name: [job, *placed, "-r", f"__node:={name}"] for name, job in jobs.items()}
+    _, *nodes = lineup("autopilot", FLOWN, "recording" * recording)
     ended: dict[str, int] = {}
     stop = Stop()
 
     def watch() -> None:
-        for name, process in processes.items():
-            if name != "recorder" and process.poll() is not None and not stop.requested:
-                ended[name] = process.returncode
+        for name in (each.name for each in nodes if each.ends is not Ends.NEVER):
+            if not stop.requested and (status := processes[name].poll()) is not None:
+                ended[name] = status
                 node.farewell, node.done = f"the {name} node has ended", True
 
     with ExitStack() as stack:
         stack.callback(stop.release)
         node = stack.enter_context(opened(AutopilotNode, placed))
-        processes = stack.enter_context(started(nodes, stop))
+        processes = stack.enter_context(started(nodes, placed, stop))
         stack.callback(node.close)  # hands back before the others are stopped
         node.start()
         node.every(0.05, watch)
@@ -85,6 +82,8 @@ class _Console:
             for client in self._services[order]:
                 client.remove_pending_request(client.call_async(Trigger.Request()))
             return f"asked the controllers to {order}"
+        if order == "bank" and node.settings.path == "script":
+            return "ArduPlane chooses the bank: use the sticks, or its modes"
         if order == "bank" and len(rest) == 1:
             with suppress(ValueError):
                 if abs(degrees := float(rest[0])) < node.settings.bank:

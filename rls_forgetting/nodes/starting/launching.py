@@ -6,7 +6,6 @@ import tempfile
 from collections.abc import Callable, Iterable, Mapping
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from enum import Enum
 from typing import Any
 
 from launch import LaunchDescription
@@ -14,15 +13,14 @@ from launch.actions import DeclareLaunchArgument, EmitEvent, GroupAction, Opaque
 from launch.events.process import ShutdownProcess
 from launch_ros.actions import Node
 
-from rls_forgetting.aircraft.axes import ROLL, Axis
 from rls_forgetting.learning.saved_estimate import RESUME
 from rls_forgetting.nodes.runtime.discovery import LOCAL, RANGE
+from rls_forgetting.nodes.starting.lineup import BAD_INPUT, Ends, Planned, lineup
 from rls_forgetting.parameters.config import find_config
 from rls_forgetting.parameters.file import Entry, read_entries
-from rls_forgetting.parameters.reach import full_name, require_reach
+from rls_forgetting.parameters.reach import full_name
 from rls_forgetting.parameters.spec import Parameter
 
-BAD_INPUT = 2
 DISCOVERY = RANGE
 SHARED_ARGUMENTS = {
     "law": ("", "The forgetting law; empty keeps the config's."),
@@ -35,15 +33,6 @@ _SWITCHES = {
 }
 # Seconds before a dead estimator is started again: one that cannot start must not take a core.
 RESPAWN_DELAY = 0.5
-
-
-class Ends(Enum):
-    """When the end of a node ends the others."""
-
-    ALWAYS = "always"
-    ON_FAILURE = "with any status but 0"
-    ON_REFUSAL = "if it refuses its settings, so that a crash leaves the rest flying"
-    NEVER = "never"
 
 
 @dataclass
@@ -102,32 +91,21 @@ def read(config: str, namespace: str) -> tuple[list[Entry], str]:
     return read_entries(find_config(config)), full_name(pushed, namespace)
 
 
-def checked(config: str, namespace: str, names: Iterable[str]) -> None:
-    """Refuse a config whose sections miss one of these nodes."""
-    require_reach(*read(config, namespace), names)
-
-
-def node(
-    job: str,
-    config: str,
-    namespace: str,
-    axis: Axis = ROLL,
-    ends: Ends = Ends.ON_REFUSAL,
-    respawn: bool = False,
-    **overrides: object,
-) -> Any:
-    """Return the node `job` of an axis. An estimator with `respawn` goes on where it died."""
-    # As text, since `options` leaves a False to the config.
-    texts = {name: "false" if value is False else value for name, value in overrides.items()}
-    chosen = options(config, namespace, ends, **texts)
-    if axis is not ROLL:
-        chosen["name"] = axis.own(job)
-    if respawn:
-        folder = tempfile.mkdtemp(prefix="rls_forgetting_")
-        atexit.register(shutil.rmtree, folder, ignore_errors=True)
-        chosen["additional_env"][RESUME] = folder
-        chosen |= {"respawn": True, "respawn_delay": RESPAWN_DELAY}
-    return Node(package="rls_forgetting", executable=f"{job}_node", **chosen)
+def actions(nodes: Iterable[Planned], config: str, namespace: str) -> list[Any]:
+    """Return launch's action for each node. A respawned estimator goes on where it died."""
+    made = []
+    for node in nodes:
+        chosen = options(config, namespace, node.ends)
+        chosen["parameters"] += [dict(node.values)] if node.values else []
+        if node.name != node.job:
+            chosen["name"] = node.name
+        if node.respawn:
+            folder = tempfile.mkdtemp(prefix="rls_forgetting_")
+            atexit.register(shutil.rmtree, folder, ignore_errors=True)
+            chosen["additional_env"][RESUME] = folder
+            chosen |= {"respawn": True, "respawn_delay": RESPAWN_DELAY}
+        made.append(Node(package="rls_forgetting", executable=f"{node.job}_node", **chosen))
+    return made
 
 
 def options(
@@ -166,7 +144,5 @@ def options(
 
 def recorder(config: str, namespace: str, directory: str, vital: bool = True) -> list[Any]:
     """Return the recorder, if there is a directory. Unless `vital`, it never ends the launch."""
-    if not directory:
-        return []
-    ends = Ends.ALWAYS if vital else Ends.NEVER
-    return [node("recorder", config, namespace, ends=ends, directory=directory, must_record=vital)]
+    _, *nodes = lineup("plant" if vital else "vehicle", [], directory)
+    return actions(nodes, config, namespace)

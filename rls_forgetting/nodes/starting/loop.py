@@ -1,11 +1,7 @@
 """Flies a scenario through the nodes, each its own process, and records it from this one."""
 
-import signal
-import subprocess
-import sys
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -20,17 +16,14 @@ from rls_forgetting.nodes.recorder import RecorderNode
 from rls_forgetting.nodes.runtime.messages import read_state
 from rls_forgetting.nodes.runtime.runner import opened, spin
 from rls_forgetting.nodes.runtime.topics import Mailbox
+from rls_forgetting.nodes.starting.lineup import Processes, lineup, started
 from rls_forgetting.parameters.config import Config, Scenario
-from rls_forgetting.process import STOP_SIGNALS, Stop
+from rls_forgetting.process import Stop
 from rls_forgetting.simulation.plant import Plant
 from rls_forgetting.simulation.run import Logbook, Run
 
 # Seconds without a new state after which the run is given up.
 STALLED = 60.0
-# Seconds the nodes have to end by themselves, once told to: after Ctrl-C, and otherwise.
-HURRIED, GRACE = 1.2, 20.0
-
-Processes = dict[str, subprocess.Popen[bytes]]
 
 
 def fly_over_dds(
@@ -43,16 +36,12 @@ def fly_over_dds(
     """Return the run as the bag holds it. Ctrl-C closes the bag and raises KeyboardInterrupt."""
     placed = ["--ros-args", "-r", f"__ns:=/{namespace}", "--log-level", "error"]
     config = Scenario(config)
-    jobs = {axis.own(job): job for axis in config.axes for job in ("estimator", "controller")}
-    nodes = {
-        name: [job, *placed, "--params-file", str(parameters), "-r", f"__node:={name}"]
-        for name, job in (jobs | {"plant": "plant"}).items()
-    }
+    nodes = lineup("plant", config.axes)
     stop = Stop()
     try:
         with (
             opened(RecorderNode, [*placed, "-p", f"directory:={bag.absolute()}"]) as recorder,
-            started(nodes, stop) as processes,
+            started(nodes, [*placed, "--params-file", str(parameters)], stop) as processes,
         ):
             watch = _Watch(recorder, processes, config.axes, on_time)
             recorder.every(0.1, watch)
@@ -118,34 +107,6 @@ class _Watch:
                 "firewall lets UDP through on the loopback interface"
             )
         recorder.done = any(process.poll() is not None for process in self._processes.values())
-
-
-@contextmanager
-def started(nodes: Mapping[str, Sequence[str]], stop: Stop) -> Iterator[Processes]:
-    """Run a process for each label's executable and arguments, and end them all afterwards."""
-    processes: Processes = {}
-    try:
-        # The nodes inherit this mask, so no Ctrl-C reaches them before their handlers are set.
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
-        try:
-            for name, words in nodes.items():
-                if stop.requested:
-                    break
-                command = [sys.executable, "-m", "rls_forgetting.nodes", *words]
-                processes[name] = subprocess.Popen(command, stdin=subprocess.DEVNULL)
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-        yield processes
-    finally:
-        for process in processes.values():
-            process.terminate()
-        deadline = time.monotonic() + (HURRIED if stop.requested else GRACE)
-        for process in processes.values():
-            try:
-                process.wait(max(deadline - time.monotonic(), 0.0))
-            except subprocess.TimeoutExpired:
-                process.kill()
-                process.wait()
 
 
 def _run_of(

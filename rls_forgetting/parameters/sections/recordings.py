@@ -1,7 +1,8 @@
 """The settings of the recorder and of the replay."""
 
+from rls_forgetting.aircraft.axes import AXES
 from rls_forgetting.errors import InputError
-from rls_forgetting.parameters.section import Section, Setting, flag, number, text, whole
+from rls_forgetting.parameters.section import Section, Setting, flag, names, number, text, whole
 from rls_forgetting.parameters.sections.shared import Calibrated, Source
 
 
@@ -22,6 +23,11 @@ class ReplaySettings(Calibrated, Source):
     log = text("", "The flight log to play.")
     rate = number(
         1.0, "Times real time; 0 is as fast as the estimator answers.", low=0.0, live=True
+    )
+    axes = names(
+        (),
+        "The axes whose estimators must answer. Any other that is found is waited for too.",
+        choices=tuple(AXES),
     )
     loop = flag(False, "Start again at the end.", live=True)
     signals_time = text("", "The time column of a CSV file; empty finds it.", name="signals.time")

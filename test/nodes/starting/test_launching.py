@@ -16,7 +16,10 @@ from aboard import Aircraft, mavros_config
 from bags import positions
 from processes import executable
 
+from rls_forgetting.aircraft.axes import AXES
+from rls_forgetting.nodes.starting.lineup import lineup
 from rls_forgetting.parameters.config import find_config, load_config
+from rls_forgetting.parameters.tables import ALL_TABLES
 from rls_forgetting.simulation.closed_loop import fly
 
 ROOT = Path(__file__).resolve().parents[3]
@@ -34,13 +37,16 @@ needs_launch = pytest.mark.skipif(
 )
 
 
-@pytest.mark.parametrize("name", ["closed_loop", "replay", "onboard"])
-def test_what_a_launch_file_names_is_installed(name):
+@pytest.mark.parametrize(
+    ("name", "source"),
+    [("closed_loop", "plant"), ("replay", "replay"), ("onboard", "vehicle"), ("autopilot",) * 2],
+)
+def test_what_a_launch_file_names_is_installed(name, source):
     text = (ROOT / "launch" / f"{name}.launch.py").read_text()
-    jobs = re.findall(r'\bnode\(\s*"(\w+)"', text)
-    assert len(jobs) == len(re.findall(r"\bnode\(", text)) >= 2
-    for job in (*jobs, "recorder"):
-        assert os.access(executable(f"{job}_node"), os.X_OK)
+    assert re.findall(r'lineup\(\s*"(\w+)"', text) == [source]
+    for node in lineup(source, list(AXES.values()), "bag"):
+        assert os.access(executable(f"{node.job}_node"), os.X_OK)
+        assert ALL_TABLES[node.name].resolve(node.values)
     (config,) = re.findall(r'"config": \("(\w+)"', text)
     assert load_config(config)
 
