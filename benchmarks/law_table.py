@@ -16,7 +16,7 @@ from rls_forgetting.estimation.registry import LAWS
 from rls_forgetting.parameters.config import load_config
 from rls_forgetting.simulation.closed_loop import fly
 from rls_forgetting.simulation.run import Run
-from rls_forgetting.tuning.workers import map_in_order
+from rls_forgetting.tuning.ranking import map_in_order
 
 FIGURES: dict[str, Callable[[Run], float]] = {
     "at 60 s": lambda run: run.rmse()[run.time <= 60.0][-1],

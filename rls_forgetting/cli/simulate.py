@@ -71,9 +71,9 @@ def _summarise(run: Run, config: Scenario) -> None:
     print(f"RMSE of the estimate at the end: {run.rmse()[-1]:.3g}")
     if run.axis.holds_angle:
         late = f", behind the plant's lag of {run.lag:g} s" if run.lag else ""
-        print(f"RMS tracking error{late}: {run.tracking(config.controller_of(run.axis)):.3g}")
+        print(f"RMS tracking error{late}: {run.tracking(config.controller_of(run.axis)):.3g} rad")
     else:
-        print(f"RMS {run.axis.name} rate, turns included: {rms(run.rate):.3g}")
+        print(f"RMS {run.axis.name} rate, turns included: {rms(run.rate):.3g} rad/s")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.linalg.blas import daxpy
 
 from rls_forgetting.errors import InputError
-from rls_forgetting.estimation import batch, matrices
+from rls_forgetting.estimation import matrices
 from rls_forgetting.estimation.laws import Law
 from rls_forgetting.estimation.matrices import Array, dot
 from rls_forgetting.estimation.registry import as_number, find_law, law_settings
@@ -36,12 +36,45 @@ def without_floor_warnings() -> Iterator[None]:
 
 
 class Estimator:
-    """Estimates θ in y = φᵀθ, one sample at a time.
+    """Recursive least squares: estimates θ in y = φᵀθ, one sample at a time.
 
-    `mu` and `delta` follow the law's own defaults until they are given. P starts at `p0`·I and
-    never passes `p_max`·I, whatever the law. A bad sample or setting raises ValueError and
-    changes nothing.
+    Parameters
+    ----------
+    n : int
+        The length of φ and θ. Each θᵢ is in units of y per unit of φᵢ.
+    law : str
+        How old samples are forgotten: `shin_lee`, `exponential`, `kulhavy`, `cao_schwartz` or
+        `variable_rate`.
+    mu : float, optional
+        The forgetting factor, above 0 and at most 1. The memory is 1/(1 − mu) samples. Until it
+        is given, it is the law's own default.
+    delta : float, optional
+        Holds the information matrix R above delta/(1 − mu)·I, in units of φ². Only `shin_lee` and
+        `variable_rate` use it. Until it is given, it is the law's own default.
+    p0 : float
+        P = R⁻¹ starts at p0·I, in units of 1/φ². The larger it is, the less `theta0` counts.
+    theta0 : array_like, optional
+        The estimate at the start. Zeros unless given.
+    p_max : float
+        P never passes p_max·I, whatever the law.
 
+    Raises
+    ------
+    InputError
+        For a bad setting. It is a ValueError. No method changes anything when it raises one.
+
+    Warns
+    -----
+    FloorWarning
+        If R starts below its floor, which is when delta·p0 > 1 − mu.
+
+    References
+    ----------
+    H.-S. Shin and H.-I. Lee, "A New Exponential Forgetting Algorithm for Recursive Least-Squares
+    Parameter Estimation", arXiv 2004.03910.
+
+    Examples
+    --------
     >>> est = Estimator(2, law="shin_lee")
     >>> for k in range(500):
     ...     x = math.sin(k)
@@ -82,17 +115,17 @@ class Estimator:
 
     @property
     def theta(self) -> Array:
-        """θ̂, as a copy."""
+        """The estimate θ̂, as a copy of shape (n,)."""
         return self._theta.copy()
 
     @property
     def information(self) -> Array:
-        """R, as a copy."""
+        """The information matrix R, as a copy of shape (n, n)."""
         return matrices.symmetric(self._r)
 
     @property
     def covariance(self) -> Array:
-        """P = R⁻¹, worked out when asked for."""
+        """P = R⁻¹, of shape (n, n). Its unit is 1/φ²: it does not include the variance of y."""
         return matrices.inverse(self._r, self._p_max)
 
     @property
@@ -126,7 +159,31 @@ class Estimator:
         return self._at_ceiling
 
     def update(self, phi: ArrayLike, y: float) -> float:
-        """Learn from one sample, and return the prediction error from before the update."""
+        """Learn from one sample.
+
+        Parameters
+        ----------
+        phi : array_like, shape (n,)
+            The regressor φ.
+        y : float
+            The measurement.
+
+        Returns
+        -------
+        float
+            The prediction error y − φᵀθ̂ from before the update, in units of y.
+
+        Raises
+        ------
+        InputError
+            If the sample has the wrong shape, is not finite, or is 1e50 or more in size.
+
+        Examples
+        --------
+        >>> est = Estimator(1, law="exponential", mu=1.0)
+        >>> [round(est.update([1.0], 6.0), 9) for _ in range(3)]
+        [6.0, 3.0, 2.0]
+        """
         try:
             regressor = np.asarray(phi)
             if regressor.dtype.char != "d":
@@ -150,8 +207,27 @@ class Estimator:
         return error
 
     def run(self, phis: ArrayLike, ys: ArrayLike) -> Array:
-        """Learn from N samples, and return the N × n estimates that N updates would give.
+        """Learn from N samples, as N calls of `update` would, and usually much faster.
 
+        Parameters
+        ----------
+        phis : array_like, shape (N, n)
+            One regressor a row.
+        ys : array_like, shape (N,)
+            The measurements.
+
+        Returns
+        -------
+        ndarray, shape (N, n)
+            θ̂ after each sample.
+
+        Raises
+        ------
+        InputError
+            If the shapes disagree or any sample is bad. No sample is learned then.
+
+        Examples
+        --------
         >>> Estimator(1, law="exponential", mu=1.0).run([[1.0]] * 3, [6.0] * 3).round(9).tolist()
         [[3.0], [4.0], [4.5]]
         """
@@ -175,18 +251,69 @@ class Estimator:
         p0: float | None = None,
         theta0: ArrayLike | None = None,
     ) -> None:
-        """Change the settings given, keeping θ̂ and R. `p0` and `theta0` act at the next reset."""
+        """Change the settings that are given, and keep θ̂ and R.
+
+        Parameters
+        ----------
+        law, mu, delta : optional
+            As for `Estimator`. They act from the next sample. If `mu` or `delta` was never given,
+            it becomes the new law's default.
+        p0, theta0 : optional
+            As for `Estimator`. They act at the next `reset`.
+
+        Raises
+        ------
+        InputError
+            For a bad setting, or one that does not go with the others.
+
+        Examples
+        --------
+        >>> est = Estimator(2)
+        >>> est.configure(law="kulhavy")
+        >>> est.law, est.mu
+        ('kulhavy', 0.95)
+        """
         self._apply(
             self.law if law is None else law, mu, delta, self._p0 if p0 is None else p0, theta0
         )
         self._unchecked = 1
 
     def reset(self) -> None:
-        """Start over from `theta0` and `p0`."""
+        """Forget every sample, and start over from `theta0` and `p0`.
+
+        Examples
+        --------
+        >>> est = Estimator(1, theta0=[2.0])
+        >>> error = est.update([1.0], 6.0)
+        >>> est.reset()
+        >>> est.theta.tolist()
+        [2.0]
+        """
         self._start(self._theta0, np.eye(self._size) / self._p0)
 
     def restore(self, theta: ArrayLike, information: ArrayLike) -> None:
-        """Go on from a θ̂ and R kept earlier."""
+        """Go on from an estimate that was kept earlier.
+
+        Parameters
+        ----------
+        theta : array_like, shape (n,)
+            θ̂, as `theta` gave it.
+        information : array_like, shape (n, n)
+            R, as `information` gave it.
+
+        Raises
+        ------
+        InputError
+            If a shape is wrong, a value is not finite, or R is not symmetric and positive definite.
+
+        Examples
+        --------
+        >>> first, second = Estimator(1), Estimator(1)
+        >>> error = first.update([1.0], 6.0)
+        >>> second.restore(first.theta, first.information)
+        >>> second.update([1.0], 6.0) == first.update([1.0], 6.0)
+        True
+        """
         theta = self._checked_vector("theta", theta)
         r = _as_array("information", information)
         if r.shape != self._shape * 2 or not (np.abs(r) < LARGEST**3).all():
@@ -248,11 +375,11 @@ class Estimator:
         """Take a block in one go, if the law and the data allow it."""
         if not (
             self._law.linear
-            and self._size <= batch.MOST_PARAMETERS
-            and len(ys) >= batch.FEWEST_SAMPLES
+            and self._size <= matrices.MOST_PARAMETERS
+            and len(ys) >= matrices.FEWEST_SAMPLES
         ):
             return False
-        result = batch.run_block(self._r, self._theta, phis, ys, self.mu, self.delta)
+        result = matrices.run_block(self._r, self._theta, phis, ys, self.mu, self.delta)
         if result is None:
             return False
         self._r, history[:] = result

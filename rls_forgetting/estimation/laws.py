@@ -15,17 +15,19 @@ import numpy as np
 
 from rls_forgetting.estimation.matrices import Array, dot, faded, inverse, plus_outer, solve, times
 
+# The stall guard's three ratios are orders of magnitude, far from any that steady data gives.
+# A direction has stalled if R holds this many times what the recent data would support.
 STALLED = 1000.0
 # A direction is excited if it has this share of the strongest direction's power.
 EXCITED = 1e-3
-# The law is coping by itself while the excess falls by this factor from one window to the next.
-COPING = 10.0
+# The guard waits while the excess falls by this factor from one window to the next.
+RECOVERING = 10.0
 
 
 class StallGuard:
-    """Compares R, once a window, with what the window's own data would support.
+    """Keeps Kulhavý's law learning after a burst of data far larger than the present data.
 
-    Keeps Kulhavý's law learning after data far larger than today's.
+    Once a window, it compares R with what the window's own data would support.
 
     That law forgets mostly where P is already large. Once one direction of R is well above the
     others it is all but never forgotten, however well later data excites it. On steady data R
@@ -41,7 +43,7 @@ class StallGuard:
         self._least: float | None = None
 
     def watch(self, r: Array, phi: Array) -> Array:
-        """Note the sample and return R, with any stalled direction let go."""
+        """Note the sample and return R, with the excess removed from any stalled direction."""
         self._seen = plus_outer(self._seen, 1.0, phi)
         self._count += 1
         if self._count < self._window:
@@ -56,7 +58,7 @@ class StallGuard:
         variance, mix = np.linalg.eigh((directions * root).T @ p @ (directions * root))
         stalled = variance < 1.0 / STALLED
         before, self._least = self._least, float(variance[0]) if stalled.any() else None
-        if before is None or self._least is None or self._least > COPING * before:
+        if before is None or self._least is None or self._least > RECOVERING * before:
             return r
         self._least = None
         release = (directions / root) @ mix[:, stalled]

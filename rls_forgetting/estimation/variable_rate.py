@@ -11,20 +11,20 @@ from rls_forgetting.estimation.matrices import Array, dot, faded, solve, times
 
 # The newest error's share of the mean and of the mean square: a window of 25 samples.
 NEWEST = 0.04
-# Three standard deviations of that mean under white noise, in units of the RMS. It also takes
-# five agreeing errors to pass, so a lone wild sample cannot.
-CHANCE = 3.0 * sqrt(NEWEST / 2.0)
-# What is left, a sample later, of the motion and of the record: a memory of 800 samples.
+# A significance level: three standard deviations of that mean under white noise, in units of the
+# RMS. It takes five errors of one sign to pass it, so a single outlier cannot.
+SIGNIFICANT = 3.0 * sqrt(NEWEST / 2.0)
+# The rest were tuned on the scenarios of benchmarks/law_table.py.
+# The forgetting factor of θ̂'s motion and of the peak excess: a memory of 800 samples.
 KEPT = 0.99875
-# The record stays between these multiples of the RMS: a marginal excess raises a small alarm, and
-# huge errors long ago cannot hide today's change. The motion is cut down along with it.
-LEAST_RECORD = 0.05
-MOST_RECORD = 20.0
-STEADY = 0.01
-SURGE = 25.0
-# On steady data φᵀPφ averages at least 1 − μ. Below this share of that, R holds data far larger
-# than today's, whose record says nothing about today's errors and is dropped.
-OUTSIZED = 0.01
+# The peak is held between these multiples of the RMS, so that a marginal excess raises only a small
+# alarm, and large old errors cannot hide a new change. The motion is scaled down along with it.
+LEAST_PEAK, MOST_PEAK = 0.05, 20.0
+# The alarm's gains for an excess below the peak, as in a drift, and above it, as after a jump.
+DRIFT_GAIN, JUMP_GAIN = 0.01, 25.0
+# On steady data φᵀPφ averages at least 1 − μ. Below this share of that, R is dominated by old data
+# far larger than the present, and the peak from that data is dropped.
+LEAST_LEVERAGE = 0.01
 
 _OLD, _NEW = sqrt(1.0 - NEWEST), sqrt(NEWEST)
 _TINY = 1e-300  # keeps the RMS above zero when every error is zero
@@ -33,55 +33,55 @@ _TINY = 1e-300  # keeps the RMS above zero when every error is zero
 class ChangeDetector:
     """Call `alarm` before each update of θ̂, and `moved` after it.
 
-    After a change θ̂ keeps moving one way, so its recent motion d foretells the sign of the next
+    After a change θ̂ keeps moving one way, so its recent motion d predicts the sign of the next
     error: e·sign(φᵀd) has a positive mean. Under noise that mean is near zero however loud the
-    noise is, so the onset of noise is no change. Only ratios of errors count, so the scale of y
+    noise is, so the onset of noise raises no alarm. Only ratios of errors count, so the scale of y
     does not.
 
-        excess = mean of e·sign(φᵀd) − CHANCE·(RMS of e)
-        alarm  = STEADY·excess/record + SURGE·ln(the factor by which the excess beats its record)
+        excess = mean of e·sign(φᵀd) − SIGNIFICANT·(RMS of e)
+        alarm  = DRIFT_GAIN·min(excess/peak, 1) + JUMP_GAIN·ln(max(excess/peak, 1))
 
-    A jump breaks the record once, which empties the memory. The smaller errors that follow stay
-    under the record, so the new memory is left to grow. A drift keeps catching up with the fading
-    record.
+    `peak` is the largest recent excess, and decays. After a jump the excess passes it once, which
+    empties the memory. The errors that follow are smaller, so the new memory can grow. In a drift
+    the excess stays near the decaying peak, which keeps the memory short.
     """
 
     def __init__(self, size: int, mu: float) -> None:
         self._size = size
-        self._least_leverage = OUTSIZED * (1.0 - mu)
+        self._least_leverage = LEAST_LEVERAGE * (1.0 - mu)
         self._leverage = 1.0
         self._motion: Array = np.zeros(size)
         self._agreement = 0.0
         self._rms = 0.0
-        self._record = 0.0
+        self._peak = 0.0
 
     def alarm(self, phi: Array, error: float) -> float:
         """Return how much to forget, as the logarithm of a factor on R: 0 while nothing changes."""
         # Comparisons stand in for min and max, whose calls would double the time taken here.
-        foretold = dot(phi, self._motion)
-        agreeing = error if foretold > 0.0 else -error if foretold < 0.0 else 0.0
+        predicted = dot(phi, self._motion)
+        agreeing = error if predicted > 0.0 else -error if predicted < 0.0 else 0.0
         self._agreement = agreement = (1.0 - NEWEST) * self._agreement + NEWEST * agreeing
         self._rms = rms = hypot(_OLD * self._rms, _NEW * error) + _TINY
 
-        record = KEPT * self._record
-        most = MOST_RECORD if self._leverage > self._least_leverage else LEAST_RECORD
-        if record < LEAST_RECORD * rms:
-            record = LEAST_RECORD * rms
-        elif record > most * rms:
-            dscal(most * rms / record, self._motion)
-            record = most * rms
-        excess = agreement - CHANCE * rms
-        if excess > record:
-            self._record = excess
-            return STEADY + SURGE * log(excess / record)
-        self._record = record
-        return STEADY * excess / record if excess > 0.0 else 0.0
+        peak = KEPT * self._peak
+        most = MOST_PEAK if self._leverage > self._least_leverage else LEAST_PEAK
+        if peak < LEAST_PEAK * rms:
+            peak = LEAST_PEAK * rms
+        elif peak > most * rms:
+            dscal(most * rms / peak, self._motion)
+            peak = most * rms
+        excess = agreement - SIGNIFICANT * rms
+        if excess > peak:
+            self._peak = excess
+            return DRIFT_GAIN + JUMP_GAIN * log(excess / peak)
+        self._peak = peak
+        return DRIFT_GAIN * excess / peak if excess > 0.0 else 0.0
 
     def moved(self, phi: Array, gain: Array, error: float) -> None:
         """Note that θ̂ moved by gain·error.
 
-        Only the gain's direction counts, or the long strides just after one change would drown
-        the short ones that announce the next.
+        Only the gain's direction counts, or the large steps just after one change would outweigh
+        the small ones at the start of the next.
         """
         self._leverage += NEWEST * (dot(phi, gain) - self._leverage)
         dscal(KEPT, self._motion)
@@ -90,31 +90,30 @@ class ChangeDetector:
 
 
 WINDOW = 64
-# The past must hold this many times more along d, and in all, than in a usual direction.
-LOPSIDED = 4.0
+# The past must hold this many times more along d, and in all, than in a usual direction. This and
+# the figures below, except the CUSUM test's, were tuned on changes after a long straight flight.
+IMBALANCE = 4.0
 # What is left of d a window later.
 CORRECTION_KEPT = 0.7
 # Errors are summed in runs of this many before they count as independent.
 RUN = 4
-# Each window adds its agreement, in standard deviations under white noise, less DOUBT.
-DOUBT = 0.5
-ENOUGH = 4.0
+# The usual CUSUM test, in standard deviations under white noise: each window adds its agreement
+# less the drift, and the alarm comes at the threshold.
+CUSUM_DRIFT, CUSUM_THRESHOLD = 0.5, 4.0
 # This share of R settles the directions that nothing excites.
 PRIOR = 1e-5
 
 
 class BlindSpotWatch:
-    """Call `alarm` once a sample, with R and the error from before the update.
-
-    Finds a change that a long straight flight hides.
+    """Finds a change that a long straight flight hides. Call `alarm` before each update of θ̂.
 
     That flight leaves R huge along its one regressor and near the floor elsewhere. When manoeuvres
     resume, θ̂ moves in every direction but that one, so a `ChangeDetector`, which follows θ̂'s
     motion, is blind there. This fits a correction d to the recent errors without R's help, and asks
-    whether φᵀd foretells the errors of the next window.
+    whether φᵀd predicts the errors of the next window.
 
-    It listens only while the past, S = Σμᵏφφᵀ, is lopsided against today's data. In today's
-    samples, S is worth
+    It acts only while the past, S = Σμᵏφφᵀ, is out of balance with the window's data. Counted in
+    the window's samples, S is worth
 
         dᵀSd / mean of (φᵀd)²  along d,  and  n / mean of φᵀS⁻¹φ  in a usual direction.
     """
@@ -140,24 +139,24 @@ class BlindSpotWatch:
     def _judge(self, r: Array) -> float:
         phis, d, evidence = self._phis, self._correction, self._evidence
         self._correction, self._evidence = np.zeros(len(d)), 0.0
-        today, prior = phis.T @ phis, PRIOR * r
-        self._past = past = self._fade * self._past + today
+        recent, prior = phis.T @ phis, PRIOR * r
+        self._past = past = self._fade * self._past + recent
         self._weight = self._fade * self._weight + WINDOW
-        leverage = solve(past + prior, today).trace() / WINDOW
+        leverage = solve(past + prior, recent).trace() / WINDOW
         largest = np.abs(self._errors).max()
-        if leverage * self._weight < LOPSIDED * len(d) or not largest:
+        if leverage * self._weight < IMBALANCE * len(d) or not largest:
             return 0.0
         errors = self._errors / largest
         errors /= math.sqrt(dot(errors, errors))
-        self._correction = CORRECTION_KEPT * d + solve(today + prior, errors @ phis)
+        self._correction = CORRECTION_KEPT * d + solve(recent + prior, errors @ phis)
 
-        foretold = phis @ d
-        runs = (errors * foretold).reshape(-1, RUN).sum(axis=1)
-        spread, power = math.sqrt(dot(runs, runs)), dot(foretold, foretold) / WINDOW
-        if not spread or leverage * dot(d, times(past, d)) < LOPSIDED * len(d) * power:
+        predicted = phis @ d
+        runs = (errors * predicted).reshape(-1, RUN).sum(axis=1)
+        spread, power = math.sqrt(dot(runs, runs)), dot(predicted, predicted) / WINDOW
+        if not spread or leverage * dot(d, times(past, d)) < IMBALANCE * len(d) * power:
             return 0.0
-        evidence += runs.sum() / spread - DOUBT
-        if evidence < ENOUGH:
+        evidence += runs.sum() / spread - CUSUM_DRIFT
+        if evidence < CUSUM_THRESHOLD:
             self._evidence = max(evidence, 0.0)
             return 0.0
         return math.log(max(dot(d, times(r, d)) / power, 1.0))  # leaves one sample's worth along d
@@ -187,13 +186,13 @@ class VariableRate(Law):
     def __init__(self, size: int, mu: float, delta: float) -> None:
         super().__init__(size, mu, delta)
         self._floor = max(delta / (1.0 - mu), LEAST_FLOOR) if mu < 1.0 else 0.0
-        self._heed = min((1.0 - mu) / (1.0 - self.default_mu), 1.0)
+        self._alarm_weight = min((1.0 - mu) / (1.0 - self.default_mu), 1.0)
         self._detector = ChangeDetector(size, mu)
         self._watch = BlindSpotWatch(size, mu)
 
     def step(self, r: Array, phi: Array, error: float) -> tuple[Array, Array]:
         alarm = self._detector.alarm(phi, error) + self._watch.alarm(r, phi, error)
-        mu = self.mu * exp(-self._heed * alarm) if alarm else self.mu
+        mu = self.mu * exp(-self._alarm_weight * alarm) if alarm else self.mu
         r = faded(r, mu, phi, (1.0 - mu) * self._floor)
         gain = solve(r, phi)
         self._detector.moved(phi, gain, error)

@@ -1,8 +1,11 @@
 """Finds parameter files, and decides which of their values belong to which node."""
 
+import os
 import re
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -29,8 +32,8 @@ def shipped_folder() -> Path:
 
 def find_config(name: str | Path) -> Path:
     """Return the file at this path, or else the shipped one of this name."""
-    path = Path(name).expanduser()
-    if path.exists() and not path.is_dir():
+    path = Path(os.path.expanduser(name))  # noqa: PTH111 - pathlib's raises for an unknown user
+    if os.path.exists(path) and not path.is_dir():  # noqa: PTH110 - and for too long a name
         return path
     shipped = {file.stem: file for file in sorted(shipped_folder().glob("*.yaml"))}
     if (stem := str(name).removesuffix(".yaml")) in shipped:
@@ -76,13 +79,37 @@ class Scenario(dict[str, Settings]):
 
 # rclpy declares these itself, so `ros2 param dump` writes them.
 _BUILT_IN = ("use_sim_time", "start_type_description_service", "qos_overrides.")
+_OURS = {name for table in TABLES.values() for name in table.parameters}
 # An unknown name at least this like a known one is taken for a slip.
 _SLIP = 0.75
+# Each name that no node here knows is compared with all that they do, so their number is limited.
+MOST_UNKNOWN = 300
 
 
 def load_config(name: str | Path, overrides: Sequence[str] = ()) -> Scenario:
-    """Return every node's settings from a shipped name or a path, and `node.name=value` texts.
+    """Read a parameter file, and return every node's settings, checked and with their defaults.
 
+    Parameters
+    ----------
+    name : str or Path
+        The path of a ROS 2 parameter file, or the name of a shipped one, such as "rough_air".
+    overrides : sequence of str
+        Changes as `--set` takes them: "NODE.PARAMETER=VALUE". The last one given wins.
+
+    Returns
+    -------
+    Scenario
+        A dict from each node's name to its settings, which are a dict by parameter name, in the
+        units of docs/reference.md. Pitch and yaw have nodes only where they are named.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, is no parameter file or passes a limit on its size, or if a name or
+        a value is wrong. The message gives the place and the cause.
+
+    Examples
+    --------
     >>> load_config("case1", ["estimator.law=Kulhavy"])["estimator"]["mu"]
     0.95
     """
@@ -121,7 +148,13 @@ def load_given(name: str | Path, overrides: Sequence[str] = ()) -> dict[str, dic
 
 def select(entries: Iterable[Entry], table: Table, full_name: str) -> dict[str, Any]:
     """Return the parsed values meant for the node of this full name. The last one given wins."""
-    given = {}
+    given, entries = {}, list(entries)
+    unknown = [e for e in entries if e.node.endswith("*") and e.name not in _OURS]
+    if len(unknown) > MOST_UNKNOWN:
+        raise InputError(
+            f"{unknown[MOST_UNKNOWN].origin}: more than {MOST_UNKNOWN} parameters of other "
+            "packages are under wildcards, which is the limit; put them under their nodes' names"
+        )
     for entry in entries:
         section = entry.node.rsplit("/", 1)[-1]
         if not applies(entry.node, full_name):
@@ -139,14 +172,17 @@ def select(entries: Iterable[Entry], table: Table, full_name: str) -> dict[str, 
     return given
 
 
+@lru_cache(maxsize=4096)
 def applies(pattern: str, full_name: str) -> bool:
     """Match as ROS does, except that a bare name such as `estimator` fits in any namespace."""
     parts = pattern.strip("/").split("/") if "/" in pattern else ["**", pattern]
+    parts = [each for part, run in groupby(parts) for each in ([part] if part == "**" else run)]
     wildcards = {"**": r"(/\w+)*", "*": r"/\w+"}
     expression = "".join(wildcards.get(part, "/" + re.escape(part)) for part in parts)
     return re.fullmatch(expression, full_name) is not None
 
 
+@lru_cache(maxsize=4096)
 def _is_slip(section: str, node: str, full_name: str) -> bool:
     """Tell `estimater` from a deliberate `estimator_2`, and from a node that was renamed."""
     deliberate = node in section or not full_name.endswith(f"/{node}")
@@ -157,17 +193,21 @@ def _for_others(entry: Entry, table: Table) -> bool:
     """Return whether a value under a wildcard is some other node's business."""
     if entry.name in table.parameters:
         return False
-    ours = {name for other in TABLES.values() for name in other.parameters}
-    if entry.name in ours:
+    if entry.name in _OURS:
         return True
     if nearest(entry.name, table.parameters, _SLIP):
         return False
     warnings.warn(
         f"{entry.origin}: no node of this package has a parameter {entry.name!r}; "
-        f"the nearest is {nearest(entry.name, ours)!r}",
+        f"the nearest is {_nearest_of_ours(entry.name)!r}",
         stacklevel=1,
     )
     return True
+
+
+@lru_cache(maxsize=MOST_UNKNOWN)
+def _nearest_of_ours(name: str) -> str | None:
+    return nearest(name, _OURS)
 
 
 def _override(text: str) -> Entry:

@@ -92,11 +92,11 @@ def _astray(entries: Sequence[Entry], table: Table, name: str) -> str:
         return ""
     # A fleet may share its values under a wildcard, and name only the aircraft that differ.
     shared = any(entry.name in table.parameters for entry in applied)
-    for section in dict.fromkeys(entry.node for entry in entries if entry not in applied):
+    in_fleet = shared or (table.node in AXIS_TABLES and _has_own(entries, name))
+    for section in dict.fromkeys(entry.node for entry in entries if not applies(entry.node, name)):
         last = _last(section)
         if last in (table.node, _last(name)):
             of_another = "/" in section.strip("/")
-            in_fleet = shared or (table.node in AXIS_TABLES and _has_own(entries, name))
             if not (of_another and in_fleet):
                 return section
         elif last not in ALL_TABLES and (

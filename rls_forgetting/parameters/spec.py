@@ -1,9 +1,11 @@
 """What a parameter is, and how the text people type becomes its value."""
 
 import math
+import os
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any, Literal
 
 from rls_forgetting.errors import InputError, nearest
@@ -13,6 +15,8 @@ Settings = Mapping[str, Any]
 
 Kind = Literal["bool", "int", "float", "text", "floats", "names"]
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+# The most values in a list, and characters in one value. No path on Linux is longer.
+LONGEST_LIST, LONGEST_TEXT = 10_000, 4096
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,7 @@ class Parameter:
             return tuple(self._number(item) for item in self._items(value))
         if self.kind == "names":
             return tuple(self._text(item) for item in self._items(value))
+        self._check_length(value)
         if self.kind == "text":
             return self._text(value)
         if self.kind == "bool":
@@ -59,6 +64,12 @@ class Parameter:
         if self.kind == "int" and not number.is_integer():
             raise InputError(f"{self.name}: must be a whole number, not {value!r}")
         return int(number) if self.kind == "int" else number
+
+    def _check_length(self, value: Any) -> None:
+        if isinstance(value, str) and len(value) > LONGEST_TEXT:
+            raise InputError(f"{self.name}: is longer than {LONGEST_TEXT} characters, the limit")
+        if isinstance(value, list) and len(value) > 8:
+            raise InputError(f"{self.name}: must be one value, not a list of {len(value)}")
 
     def _number(self, value: Any) -> float:
         try:
@@ -76,7 +87,14 @@ class Parameter:
         if not isinstance(value, str):
             raise InputError(f"{self.name}: must be text ({self.allowed}), not {value!r}")
         if not self.choices:
-            return value
+            try:
+                if b"\0" not in os.fsencode(value):
+                    return value
+            except UnicodeError:
+                pass
+            raise InputError(
+                f"{self.name}: {value!r} has a character that no name or path can have"
+            )
         choice = value.strip().lower().replace("-", "_")
         if choice not in self.choices:
             raise InputError(
@@ -88,8 +106,13 @@ class Parameter:
     def _items(self, value: Any) -> list[Any]:
         if isinstance(value, str):
             inside = value.strip().removeprefix("[").removesuffix("]").strip().removesuffix(",")
-            return [item.strip(" \t\n'\"") for item in inside.split(",")] if inside else []
-        return list(value) if isinstance(value, Iterable) else [value]
+            value = [item.strip(" \t\n'\"") for item in inside.split(",")] if inside else []
+        items = list(islice(value, LONGEST_LIST + 1)) if isinstance(value, Iterable) else [value]
+        if len(items) > LONGEST_LIST:
+            raise InputError(f"{self.name}: has more than {LONGEST_LIST:,} values, the limit")
+        for item in items:
+            self._check_length(item)
+        return items
 
 
 class Table:

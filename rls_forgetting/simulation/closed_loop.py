@@ -16,7 +16,7 @@ from rls_forgetting.simulation.run import Logbook, Run
 
 Guide = Callable[[Plant, Axis, Controller], None]
 """Called before each command, to give a controller a reference or new settings."""
-# Runs are held in memory. These allow 5.5 hours at 100 Hz, which takes under 1 GB an axis.
+# Runs are held in memory. These allow 5.5 hours at 100 Hz, which takes about 2 GB.
 MOST_STEPS, MOST_STEPS_IN_ALL = 2_000_000, 20_000_000
 
 

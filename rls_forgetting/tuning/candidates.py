@@ -21,7 +21,7 @@ RESTING_MUS = (0.999, 0.9999, 0.99999, 0.999999)
 # Powers of ten around what one second of the data adds to R in its weakest direction.
 FLOOR_DECADES = (-2, -1, 0, 1, 2)
 # `whitened` scales every coefficient to about 1 and its error to a deviation of 1, whatever the
-# aircraft. These floors let the doubt about a coefficient grow to 140, 70, 35 and 18%.
+# aircraft. These floors let a coefficient's standard deviation grow to 140, 70, 35 and 18%.
 WHITENED_FLOORS = (0.5, 2.0, 8.0, 32.0)
 
 

@@ -25,7 +25,7 @@ from rls_forgetting.logs.flight import Flight
 from rls_forgetting.parameters.config import Config, Scenario
 from rls_forgetting.parameters.sections.estimator import EstimatorSettings
 from rls_forgetting.parameters.tables import ALL_TABLES
-from rls_forgetting.simulation.closed_loop import fly
+from rls_forgetting.simulation.closed_loop import check_loop, fly
 from rls_forgetting.simulation.run import Run
 from rls_forgetting.tuning.candidates import (
     PAPER,
@@ -37,8 +37,7 @@ from rls_forgetting.tuning.candidates import (
     search,
 )
 from rls_forgetting.tuning.prediction import FEWEST_SCORED, WARM_UP_SHARE
-from rls_forgetting.tuning.ranking import Score, Tuning, in_order, quietly
-from rls_forgetting.tuning.workers import cores, workers
+from rls_forgetting.tuning.ranking import Score, Tuning, cores, in_order, quietly, workers
 
 # An angle has run away beyond half a turn, or beyond this many times the largest asked for.
 RUNAWAY = 3.0
@@ -46,11 +45,11 @@ KEPT_ROWS = 2000
 _CALM = dict.fromkeys(
     ("noise.roll", "noise.rate", "noise.acceleration", "noise.airspeed", "gust.rms", "turbulence"),
     0,
-)
+) | {"link.jitter": 0, "link.loss": 0}
 # No trial may touch the user's saved estimate, or be kept from learning.
 _NO_FILES = {"load_path": "", "save_path": ""}
 
-Sortie = tuple[Candidate, int | None]
+Trial = tuple[Candidate, int | None]
 """A candidate and its seed, counted from the scenario's own. None is without noise and gusts."""
 
 
@@ -77,21 +76,21 @@ class TruthJudge:
     seeds: int
 
     def __call__(self, candidate: Candidate) -> Score:
-        return score_of(candidate, [self.outcome(sortie) for sortie in self.sorties(candidate)])
+        return score_of(candidate, [self.outcome(trial) for trial in self.trials(candidate)])
 
     @property
     def noisy(self) -> bool:
         """Whether the seed matters."""
         return any(self.config["plant"][name] for name in _CALM)
 
-    def sorties(self, candidate: Candidate) -> list[Sortie]:
+    def trials(self, candidate: Candidate) -> list[Trial]:
         """Return the flights that make a candidate's score, the calm one first."""
         seeds = [None, *range(self.seeds)] if self.noisy else [0]
         return [(candidate, seed) for seed in seeds]
 
-    def outcome(self, sortie: Sortie) -> Outcome:
+    def outcome(self, trial: Trial) -> Outcome:
         """Fly one of them."""
-        candidate, seed = sortie
+        candidate, seed = trial
         changes = _CALM if seed is None else {"seed": Scenario(self.config).plant.seed + seed}
         return Outcome.of(self.flown(candidate, changes))
 
@@ -125,7 +124,7 @@ def how_lost(run: Run) -> str:
 
 
 def score_of(candidate: Candidate, outcomes: Sequence[Outcome]) -> Score:
-    """Return the score from the outcomes of `TruthJudge.sorties`."""
+    """Return the score from the outcomes of `TruthJudge.trials`."""
     if any(outcome.lost for outcome in outcomes):
         return Score(candidate, math.inf, math.inf, math.inf)
     calm, noisy = outcomes[0], outcomes[1:] or outcomes
@@ -133,8 +132,6 @@ def score_of(candidate: Candidate, outcomes: Sequence[Outcome]) -> Score:
     total = float(np.mean([each.error for each in noisy]))
     return Score(candidate, total, calm.error, float(np.mean(moved)))
 
-
-__all__ = ["SEEDS", "TruthJudge", "tune_on_scenario"]
 
 SEEDS = 3
 FINALISTS = 3
@@ -163,10 +160,12 @@ def tune_on_scenario(
     if 0.0 < plant.duration < FEWEST_SCORED * step:
         raise InputError(f"plant.duration: fly at least {FEWEST_SCORED * step:g} s to tune")
 
+    check_loop(config, flights=seeds)
+
     judge, own = TruthJudge(config, seeds), Candidate.of(estimator)
     states: list[State] = []
     run = judge.flown(own, {}, states.append)
-    flown: dict[Sortie, Outcome] = {(own, 0): Outcome.of(run)}
+    flown: dict[Trial, Outcome] = {(own, 0): Outcome.of(run)}
     guesses: list[Candidate] = []
     if estimator.method == "whitened":  # its samples depend on θ̂, so a replay would mislead
         step *= math.ceil(SHORTEST_STEP / round(step * SECOND))
@@ -185,18 +184,18 @@ def tune_on_scenario(
     job = partial(quietly, judge.outcome)
     with workers(job, "tuning", processes or cores(), progress) as fly_all:
 
-        def outcomes(sorties: Sequence[Sortie]) -> list[Outcome]:
-            new = [sortie for sortie in dict.fromkeys(sorties) if sortie not in flown]
+        def outcomes(trials: Sequence[Trial]) -> list[Outcome]:
+            new = [trial for trial in dict.fromkeys(trials) if trial not in flown]
             flown.update(zip(new, fly_all(new), strict=True))
-            return [flown[sortie] for sortie in sorties]
+            return [flown[trial] for trial in trials]
 
         def errors(some: Iterable[Candidate]) -> list[float]:
             return [outcome.error for outcome in outcomes([(each, 0) for each in some])]
 
         def scores(some: Collection[Candidate]) -> list[Score]:
             errors(some)
-            outcomes([s for c in some if not flown[c, 0].lost for s in judge.sorties(c)])
-            return [score_of(c, [flown[s] for s in judge.sorties(c) if s in flown]) for c in some]
+            outcomes([s for c in some if not flown[c, 0].lost for s in judge.trials(c)])
+            return [score_of(c, [flown[s] for s in judge.trials(c) if s in flown]) for c in some]
 
         first = everyone if exhaustive else known + guesses
         tried = search(errors, candidates, first, CLOSE if guesses else REACH)
@@ -215,7 +214,8 @@ def tune_on_scenario(
         + (f", over {seeds} seed{'s' * (seeds > 1)}" if judge.noisy else "")
         + ". Lag is the same without noise and gusts, and noise is how far they move θ̂."
     )
-    return Tuning(ranked, paper, ("score", "lag", "noise"), method, step, nodes, [], tried=tried)
+    names, unit = ("score", "lag", "noise"), "rad/s² per unit of term"
+    return Tuning(ranked, paper, names, method, step, nodes, [], tried=tried, unit=unit)
 
 
 def _best_in_replay(

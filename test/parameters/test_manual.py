@@ -1,8 +1,7 @@
 from pathlib import Path
 
 from rls_forgetting.parameters.config import shipped_folder
-from rls_forgetting.parameters.manual import with_tables
-from rls_forgetting.parameters.tables import TABLES
+from rls_forgetting.parameters.tables import TABLES, with_tables
 
 
 def test_the_reference_is_complete_and_up_to_date():

@@ -1,7 +1,6 @@
 import pytest
 
-from rls_forgetting.parameters.manual import with_tables
-from rls_forgetting.parameters.tables import TABLES
+from rls_forgetting.parameters.tables import TABLES, with_tables
 
 
 @pytest.mark.parametrize("node", TABLES)

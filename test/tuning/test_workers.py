@@ -5,7 +5,7 @@ import os
 import pytest
 
 from rls_forgetting.errors import RunError
-from rls_forgetting.tuning.workers import map_in_order
+from rls_forgetting.tuning.ranking import map_in_order
 
 
 @pytest.mark.parametrize("processes", [1, 2])

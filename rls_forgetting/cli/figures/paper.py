@@ -13,7 +13,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 BLUE, BLACK, GREY, SKY = LAW_COLOURS["shin_lee"], "#222222", "#888888", "#56B4E9"
-RMSE = r"RMSE of $\hat\theta$"
+RMSE = r"RMSE of $\hat\theta$" + "\n(rad/s² per unit of term)"
+LYAPUNOV = r"$V = \frac{1}{2}\tilde\theta^T R\,\tilde\theta$ (rad²/s⁴)"
+EIGENVALUE = "\n(unit of term, squared)"
 
 
 def draw_all(study: Study) -> Iterator[tuple[str, "Figure"]]:
@@ -32,7 +34,7 @@ def _story(case: Case) -> "Figure":
     roll.plot(flight.time, flight.reference, color=GREY, lw=0.7, label="reference")
     roll.plot(plain.time, plain.roll, color=BLACK, lw=0.9, ls="--", label="plain PD")
     roll.plot(flight.time, flight.roll, color=BLUE, label="adaptive,\nwith shin_lee")
-    roll.set(ylabel="roll", ylim=(-3.0, 5.0))
+    roll.set(ylabel="roll (rad)", ylim=(-3.0, 5.0))
     if plain.failure:
         roll.text(plain.time[-1] + 0.8, 4.0, "PD is lost", fontsize="small")
     _laws(error, case, "rmse")
@@ -49,9 +51,9 @@ def _overview(case: Case, title: str) -> "Figure":
     states.plot(flight.time, flight.reference, color=GREY, lw=0.7, label="reference")
     states.plot(flight.time, flight.rate, color=SKY, lw=1.0, label="roll rate")
     states.plot(flight.time, flight.roll, color=BLACK, lw=1.2, label="roll")
-    states.set_ylabel("states")
+    states.set_ylabel("roll (rad), rate (rad/s)")
     _laws(lyapunov, case, "lyapunov")
-    lyapunov.set_ylabel(r"$V = \frac{1}{2}\tilde\theta^T R\,\tilde\theta$")
+    lyapunov.set_ylabel(LYAPUNOV)
     _laws(error, case, "rmse")
     error.set_ylabel(RMSE)
     figure.suptitle(title)
@@ -66,7 +68,7 @@ def _memory(study: Study) -> "Figure":
     for trace, colour in ((study.short_memory, BLACK), (case.traces["shin_lee"], BLUE)):
         for plot, values in ((lyapunov, trace.lyapunov), (error, trace.rmse)):
             plot.semilogy(case.flight.time, values, color=colour, lw=0.9, label=f"μ = {trace.mu:g}")
-    lyapunov.set_ylabel("V")
+    lyapunov.set_ylabel(LYAPUNOV)
     error.set_ylabel(RMSE)
     figure.suptitle(f"Case 1: shin_lee with two memories, both at δ = {study.short_memory.delta:g}")
     _finish([lyapunov, error], case)
@@ -85,8 +87,10 @@ def _bounds(study: Study) -> "Figure":
             time, upper_bound(trace.mu, trace.delta, case.phis), label="Theorem 5", **style
         )
         least.axhline(lower_bound(trace.mu, trace.delta), label="Corollary 1", **style)
-        greatest.set_ylabel(rf"case {column + 1}: $\lambda_{{\max}}(R)$")
-        least.set(ylabel=rf"case {column + 1}: $\lambda_{{\min}}(R)$", ylim=(1e-3, 1e3))
+        greatest.set_ylabel(rf"case {column + 1}: $\lambda_{{\max}}(R)$" + EIGENVALUE)
+        least.set(
+            ylabel=rf"case {column + 1}: $\lambda_{{\min}}(R)$" + EIGENVALUE, ylim=(1e-3, 1e3)
+        )
         _finish([greatest, least], case, legends=bool(column))
     figure.suptitle("The eigenvalues of R, and the two bounds that hold for shin_lee")
     return figure
@@ -113,7 +117,7 @@ def _finish(plots: list[Any], case: Case, legends: bool = True) -> None:
                 plot.axvline(time, color=GREY, ls=":", lw=1.2)
             above = plots[0].get_xaxis_transform()
             plots[0].text(time, 1.02, name, transform=above, ha=side, fontsize="small")
-    plots[-1].set_xlabel("time, s")
+    plots[-1].set_xlabel("time (s)")
     if legends:
         for plot in plots:
             legend_beside(plot)

@@ -14,9 +14,10 @@ from rls_forgetting.simulation.run import Run
 def draw_run(
     run: Run, wanted: Array, title: str, path: Path, further: Sequence[Array] = ()
 ) -> None:
-    """Draw a column an axis: the angle against the `wanted` response, the command, θ̂, its error.
+    """Draw a column an axis: the angle against the reference model, the command and θ̂.
 
-    `further` is the reference model of each further axis. Airspeed has a row where it is measured.
+    `wanted` is the reference model of roll, and `further` that of each further axis. Airspeed has a
+    row where it is measured.
     """
     columns = list(zip((run, *run.further), (wanted, *further), strict=False))
     rows = 4 + ("airspeed" in run.more)
@@ -42,14 +43,14 @@ def _draw_axis(run: Run, wanted: Array, angle: Any, command: Any, theta: Any, er
         angle.plot(run.time, run.reference, color="0.7", label="reference")
         angle.plot(run.time, run.roll, label=axis.name)
         angle.plot(run.time, wanted, "k--", linewidth=0.8, label="reference model")
-        angle.set_ylabel(axis.name)
+        angle.set_ylabel(f"{axis.name} (rad)")
         legend_beside(angle)
     else:
         angle.plot(run.time, run.rate, linewidth=0.8)
-        angle.set_ylabel(f"{axis.name} rate")
+        angle.set_ylabel(f"{axis.name} rate (rad/s)")
 
     command.plot(run.time, run.aileron, linewidth=0.8)
-    command.set_ylabel(axis.surface)
+    command.set_ylabel(f"{axis.surface}\n(units of command)")
 
     for index, term in enumerate(run.terms):
         theta.plot(run.time, run.theta[:, index], f"C{index}", label=term)
@@ -59,6 +60,6 @@ def _draw_axis(run: Run, wanted: Array, angle: Any, command: Any, theta: Any, er
         low, high = theta.get_ylim()  # a wound-up estimate leaves the panel; the RMSE shows how far
         theta.set_ylim(max(low, run.true.min() - reach), min(high, run.true.max() + reach))
         error.semilogy(run.time, np.maximum(run.rmse(), 1e-17))
-    theta.set_ylabel("estimate (dashed: true)")
+    theta.set_ylabel("estimate; dashed is true\n(rad/s² per unit of term)")
     legend_beside(theta)
-    error.set_ylabel("RMSE of the estimate")
+    error.set_ylabel("RMSE of the estimate\n(rad/s² per unit of term)")

@@ -38,8 +38,8 @@ def draw(tuning: Tuning, title: str) -> "Figure":
     mark([tuning.best], marker="*", ms=17, label="best", **ring)
     mark([tuning.paper], marker="s", ms=10, label="the paper's settings", **ring)
 
-    total, following, wandering = tuning.names
-    left.set(xlabel="memory at rest, s", ylabel=total, xscale="log")
+    total, following, wandering = (f"{name} ({tuning.unit})" for name in tuning.names)
+    left.set(xlabel="memory at rest (s)", ylabel=total, xscale="log")
     left.set_title("Each line follows the best floor tried for a law", fontsize="medium")
     right.set(xlabel=following, ylabel=wandering)
     hidden = len(tuning.ranked) - len(shown)

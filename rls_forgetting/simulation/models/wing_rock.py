@@ -166,7 +166,7 @@ class Coupled(WingRock):
         v = self._v
         if self._settings.short_period:
             self._alpha = _relaxed(self._alpha, v * self._z_alpha, self._rate, dt)
-        if self._settings.dutch_roll:
+        if self._settings.dutch_roll and math.isfinite(self._roll):
             sink = GRAVITY * math.sin(self._roll) / (v * self.reference_airspeed)
             self._beta = _relaxed(self._beta, v * self._yawing[3], sink - self._yaw_rate, dt)
 
