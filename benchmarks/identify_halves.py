@@ -15,10 +15,10 @@ from scipy import signal
 from rls_forgetting.aircraft.axes import ROLL
 from rls_forgetting.cli.log_options import add_log_options, selection_from
 from rls_forgetting.identification.assessment import assess
-from rls_forgetting.identification.linear import state_space
-from rls_forgetting.identification.model import Model
-from rls_forgetting.identification.result import identify
-from rls_forgetting.identification.stretches import only_rows
+from rls_forgetting.identification.data.windows import only_rows
+from rls_forgetting.identification.export.linear import state_space
+from rls_forgetting.identification.least_squares.result import identify
+from rls_forgetting.identification.models.model import Model
 from rls_forgetting.logs.flight import Flight, load_flight
 from rls_forgetting.logs.source import Floats
 

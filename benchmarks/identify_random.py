@@ -25,8 +25,8 @@ def judge(sortie: Sortie, found: Assessment) -> set[str]:
     damping, gain = sortie.damping * speed, sortie.effectiveness * speed**2
     misses = {
         "steady_rate": (model.steady_rate + gain / damping, model.std["steady_rate"]),
-        "rate": (model.damping - damping, model.doubt("rate")),
-        "aileron": (model.effectiveness - gain, model.doubt("aileron")),
+        "rate": (model.damping - damping, model.widened_std("rate")),
+        "aileron": (model.effectiveness - gain, model.widened_std("aileron")),
     }
     facts |= {"usable"} | {name for name, (miss, std) in misses.items() if abs(miss) > 2 * std}
     if abs(misses["steady_rate"][0]) > 0.25 * abs(gain / damping):

@@ -188,7 +188,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _on_log(args: argparse.Namespace, laws: list[str]) -> "Tuning":
-    from rls_forgetting.identification.result import starting_settings
+    from rls_forgetting.identification.least_squares.result import starting_settings
     from rls_forgetting.logs.flight import load_flight
     from rls_forgetting.tuning.on_log import tune_on_log
 

@@ -1,1 +1,1 @@
-"""An aircraft's model from a whole flight: `assessment.assess`, or least squares in `result`."""
+"""An aircraft's model from a whole flight. Start at `assessment.assess`."""

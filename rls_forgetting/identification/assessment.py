@@ -1,24 +1,29 @@
 """From a flight to a model of one axis, and a verdict on it: see `assess`."""
 
-from dataclasses import dataclass
-from functools import cached_property
+import math
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
-import numpy as np
-
 from rls_forgetting.aircraft.axes import AXES, Axis
-from rls_forgetting.identification import verdict
-from rls_forgetting.identification.model import Model
-from rls_forgetting.identification.part import Part, fit_part
-from rls_forgetting.identification.partition import MOST_CHANGES, partition
-from rls_forgetting.identification.pulses import Wiring, find_wiring
-from rls_forgetting.identification.screening import screen
-from rls_forgetting.identification.search import Known
-from rls_forgetting.identification.stretches import Windows, find_windows, only_rows
+from rls_forgetting.identification.data.record import grid_step, record_of
+from rls_forgetting.identification.data.screening import screen
+from rls_forgetting.identification.data.windows import Windows, find_windows, only_rows
+from rls_forgetting.identification.diagnosis.changes import MOST_CHANGES, partition
+from rls_forgetting.identification.diagnosis.response import (
+    Response,
+    find_feedback,
+    measure_response,
+)
+from rls_forgetting.identification.diagnosis.verdict import Part, cautions, judge
+from rls_forgetting.identification.fit.search import Known, search
+from rls_forgetting.identification.fit.uncertainty import Estimate, Validation
+from rls_forgetting.identification.models.model import Model
 from rls_forgetting.logs.flight import Flight
 from rls_forgetting.logs.source import Mask
 from rls_forgetting.progress import progress_bar
 
+MOST_ROWS = 7_500
+"""Of a record: 150 s of manoeuvres at 50 Hz. More would only shrink errors already small."""
 Times = list[tuple[float, float]]
 
 
@@ -26,8 +31,21 @@ Times = list[tuple[float, float]]
 class Assessment:
     """What a flight says of one axis. Times are seconds from the log's start.
 
-    There is a part for each stretch between `changes`. The model and the verdict are those of the
-    last, which is the aircraft as it is now.
+    Attributes
+    ----------
+    model : Model or None
+        The aircraft as it was at the end of the flight.
+    unusable : str
+        Why the model must not be flown on, with the cure; empty if it may.
+    response : Response or None
+        The measured frequency response beside the model's, and the band in which that holds.
+    warnings : list of str
+    segments : list of (float, float)
+        The stretches that were fitted.
+    changes : list of float
+        The times at which the aircraft changed.
+    parts : list of Part
+        A `model` and a verdict for each stretch between the changes.
     """
 
     windows: Windows
@@ -53,6 +71,16 @@ class Assessment:
         return self.parts[-1].model
 
     @property
+    def response(self) -> Response | None:
+        """None if nothing could be fitted."""
+        return self.parts[-1].response
+
+    @property
+    def validation(self) -> Validation | None:
+        """The rate beside its simulation. None if nothing could be fitted."""
+        return self.parts[-1].validation
+
+    @property
     def unusable(self) -> str:
         """Why the model must not start a controller, and what would cure that. Empty if it may."""
         refusal = self.parts[-1].unusable
@@ -62,11 +90,6 @@ class Assessment:
             time = f"{self.changes[-1]:.0f}"
             return f"since the change at {time} s, {refusal}; --end {time} gives the fit before it"
         return refusal
-
-    @cached_property
-    def wiring(self) -> Wiring | None:
-        """The servo outputs that carry the surface, where the log has their pulses."""
-        return find_wiring(self.flight)
 
     @property
     def segments(self) -> Times:
@@ -86,7 +109,7 @@ class Assessment:
     @property
     def warnings(self) -> list[str]:
         """The reader's, and what a user must know of this fit."""
-        return self.flight.warnings + verdict.cautions(self.windows, self.model, self.changes)
+        return self.flight.warnings + cautions(self.windows, self.parts[-1], self.changes)
 
 
 def assess(
@@ -101,22 +124,38 @@ def assess(
 ) -> Assessment:
     """Find the flying in a flight, fit its axis by prediction error, and judge the fit.
 
-    `delay` is the dead time and `servo` the servo's time constant, in seconds, where they are
-    known. `angle` false leaves the roll angle out of the roll axis's terms, and `cross` false the
-    signals of the other axes.
+    Parameters
+    ----------
+    flight : Flight
+        From `logs.flight.load_flight`, which also chooses the axis.
+    delay, servo : float, optional
+        The dead time and the servo's time constant in s, where they are known.
+    progress : bool
+        Show a progress bar on standard error.
+    angle : bool
+        False leaves the roll angle out of the roll axis's terms.
+    cross : bool
+        False fits the axis alone, without the signals of the others.
+    spike_threshold : float
+        As the estimator node's parameter; 0 keeps every sample.
+
+    Returns
+    -------
+    Assessment
+        A flight that holds no answer raises nothing: `unusable` says why.
+
+    References
+    ----------
+    L. Ljung, System Identification: Theory for the User, 2nd ed., chapters 7 and 13.
     """
     keep, skipped = screen(flight, spike_threshold)
     skipped.update(flight.skipped)
     windows, known = find_windows(flight, keep), Known(delay, servo, angle, cross)
-    if refusal := verdict.refuse_vehicle(windows):
-        nothing = np.zeros_like(windows.flying)
-        return Assessment(windows, [Part(nothing, nothing, refusal)], [], dict(skipped), known)
-
     with progress_bar("fitting", 2 + 3 * MOST_CHANGES, "fits", progress) as bar:
 
         def fitted(windows: Windows, among: Mask) -> Part:
             bar.update()
-            return fit_part(windows, among, known)
+            return _fit_part(windows, among, known)
 
         windows, parts = partition(windows, fitted)
     changes = [
@@ -124,3 +163,50 @@ def assess(
         for before, after in pairwise(parts)
     ]
     return Assessment(windows, parts, changes, dict(skipped), known)
+
+
+def _fit_part(windows: Windows, among: Mask, known: Known) -> Part:
+    """Fit the manoeuvres among these windows, and judge the fit."""
+    flight, axis = windows.flight, AXES[windows.flight.axis]
+    used = windows.manoeuvres(among, MOST_ROWS * grid_step(windows))
+    record = record_of(windows, used, known.delay or 0.0)
+    step = max(
+        windows.step, *(1 / flight.rates.get(n, math.inf) for n in (axis.rate, axis.surface))
+    )
+    step = max(step, windows.surface_step(used)) if record and not flight.rates else step
+    unfitted = Part(among, used, "", record, record and find_feedback(record), step)
+    if (refusal := judge(windows, unfitted, known)) or record is None:
+        return replace(unfitted, unusable=refusal)
+
+    def fitted(known: Known) -> Part:
+        estimate = Estimate(search(record, known))
+        (model, errors), check = estimate.model(step), estimate.validate()
+        response = measure_response(estimate.trial, model, errors, check, step)
+        part = replace(unfitted, trial=estimate.trial, model=model)
+        part = replace(part, validation=check, response=response)
+        return replace(part, unusable=judge(windows, part, known))
+
+    part = fitted(known)
+    assert part.model and part.validation
+    coupled = part.model.structure != "one axis" and axis.name == "roll"
+    if coupled and part.validation.explained < 0.5:
+        # Behind a stabiliser, or with a rudder that is not logged, the yaw equation is not known.
+        alone = fitted(replace(known, cross=False))
+        if not alone.unusable and _missed(alone) < 0.8 * _missed(part):
+            part, known = alone, replace(known, cross=False)
+    # A surface that may act before its stamp can also "explain" the gusts that it answers, so a
+    # negative dead time is tried only where a positive one is in doubt, and must simulate better.
+    assert part.model
+    if (
+        known.delay is None
+        and (part.model.delay < 0 or _missed(part) > 0.5)
+        and _missed(part) > 0.005
+    ):
+        early, margin = fitted(replace(known, early=True)), 0.8
+        if _missed(early) < min(margin * _missed(part), 0.3) and not early.unusable:
+            return early
+    return part
+
+
+def _missed(part: Part) -> float:
+    return 1 - part.validation.explained if part.validation else 1.0

@@ -15,16 +15,20 @@ from rls_forgetting.estimation.matrices import Array
 from rls_forgetting.estimation.registry import LAWS
 from rls_forgetting.estimation.variable_rate import VariableRate
 from rls_forgetting.identification.assessment import assess
-from rls_forgetting.identification.onboard import node_parameters
-from rls_forgetting.identification.ready import Nodes, axis_parameters, flight_parameters
-from rls_forgetting.identification.recursive import Samples, samples_of
-from rls_forgetting.identification.result import (
+from rls_forgetting.identification.data.screening import states_of
+from rls_forgetting.identification.data.windows import only_rows
+from rls_forgetting.identification.export.parameters import (
+    Nodes,
+    axis_parameters,
+    flight_parameters,
+    node_parameters,
+)
+from rls_forgetting.identification.least_squares.regression import Samples, samples_of
+from rls_forgetting.identification.least_squares.result import (
     CORRELATED_SECONDS,
     identify,
     suits_prediction_error,
 )
-from rls_forgetting.identification.states import states_of
-from rls_forgetting.identification.stretches import only_rows
 from rls_forgetting.learning.learner import Learner
 from rls_forgetting.learning.whitened import NOISE_MEMORY
 from rls_forgetting.logs.flight import Flight, Selection

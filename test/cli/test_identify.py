@@ -7,7 +7,7 @@ from generated_logs import TRUTH, fly, vehicle_records, write_bag, write_csv
 from rls_forgetting import progress
 from rls_forgetting.cli.identify import METHODS
 from rls_forgetting.cli.main import main
-from rls_forgetting.identification.states import states_of
+from rls_forgetting.identification.data.screening import states_of
 from rls_forgetting.learning.learner import Learner
 from rls_forgetting.logs.flight import Selection, load_flight
 from rls_forgetting.parameters.config import load_config

@@ -9,7 +9,7 @@ from generated_flights import flight_at, noise
 from benchmarks.identify_random import judge
 from benchmarks.random_flights import Sortie, fly, random_sortie
 from rls_forgetting.identification.assessment import assess
-from rls_forgetting.identification.result import identify
+from rls_forgetting.identification.least_squares.result import identify
 
 CALM = Sortie(gust=0.02, seconds=30.0)
 

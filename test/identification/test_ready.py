@@ -13,7 +13,7 @@ from rls_forgetting import AdaptiveLoop
 from rls_forgetting.aircraft.mix import parse_mix
 from rls_forgetting.errors import InputError
 from rls_forgetting.identification.assessment import assess
-from rls_forgetting.identification.ready import flight_parameters, make_ready
+from rls_forgetting.identification.export.parameters import flight_parameters, make_ready
 from rls_forgetting.logs.flight import Selection
 from rls_forgetting.parameters.tables import VEHICLE
 
@@ -101,5 +101,5 @@ def test_the_vehicle_reads_an_airspeed_if_the_fit_used_one():
 
 def test_pulses_that_do_not_follow_the_aileron_are_not_used():
     ready = make_ready(assess(replace(FLIGHT, pulses={1: 1500 + 400 * ELEVATOR})))
-    assert ready.found.wiring is None
+    assert ready.wiring is None
     assert "no servo output follows the aileron" in ready.notes[-1]

@@ -6,10 +6,16 @@ import numpy as np
 import pytest
 
 from rls_forgetting.aircraft.terms import LINEAR, WING_ROCK
-from rls_forgetting.identification import recursive, screening
-from rls_forgetting.identification.history import write_parts
-from rls_forgetting.identification.recursive import estimate_blocks, excitation, samples_of
-from rls_forgetting.identification.states import states_of
+from rls_forgetting.identification.data import screening
+from rls_forgetting.identification.data.screening import states_of
+from rls_forgetting.identification.export import history
+from rls_forgetting.identification.export.history import Trace, write_history
+from rls_forgetting.identification.least_squares import regression
+from rls_forgetting.identification.least_squares.regression import (
+    estimate_blocks,
+    excitation,
+    samples_of,
+)
 from rls_forgetting.learning.learner import Learner
 from rls_forgetting.logs.flight import Flight
 from rls_forgetting.parameters.tables import ESTIMATOR
@@ -49,7 +55,7 @@ def as_the_node(flight, settings):
     ],
 )
 def test_the_samples_are_the_node_s_wherever_the_blocks_end(given, seed, monkeypatch):
-    monkeypatch.setattr(recursive, "BLOCK", (7, 100, 333, 5000)[seed // 2])
+    monkeypatch.setattr(regression, "BLOCK", (7, 100, 333, 5000)[seed // 2])
     monkeypatch.setattr(screening, "WINDOW", (2048, 50, 3)[seed % 3])
     monkeypatch.delattr(recursive, "_state_by_state")
     flight, settings = rough_flight(seed), ESTIMATOR.resolve(given)
@@ -64,7 +70,7 @@ def test_the_samples_are_the_node_s_wherever_the_blocks_end(given, seed, monkeyp
 
 @pytest.mark.parametrize("law", ["shin_lee", "kulhavy"])
 def test_the_estimates_are_the_node_s(law, monkeypatch):
-    monkeypatch.setattr(recursive, "BLOCK", 250)
+    monkeypatch.setattr(regression, "BLOCK", 250)
     flight = rough_flight(1)
     settings = ESTIMATOR.resolve({**RATE, "law": law, "aileron_delay": 0.02, "ground_check": False})
     learner, after = Learner(settings), {}
@@ -89,10 +95,11 @@ def test_the_excitation_does_not_depend_on_the_blocks(monkeypatch, tmp_path):
     flight, settings = rough_flight(3, 3000), ESTIMATOR.resolve(RATE)
     phis = samples_of(flight, settings).phis
     whole = excitation(phis)
-    monkeypatch.setattr(recursive, "BLOCK", 700)
+    monkeypatch.setattr(regression, "BLOCK", 700)
     assert excitation(phis) == pytest.approx(whole)
-    parts = ((some, some.ys, thetas) for some, thetas in estimate_blocks(flight, settings))
-    write_parts(tmp_path / "history.csv", flight, LINEAR, parts)
+    samples = samples_of(flight, settings)
+    monkeypatch.setattr(history, "BLOCK", 700)
+    write_history(tmp_path / "history.csv", Trace(flight, LINEAR, samples, samples.ys, phis))
     written = np.genfromtxt(tmp_path / "history.csv", delimiter=",", names=True)["excitation"]
     assert written[24::25] == pytest.approx(whole[24::25])
 

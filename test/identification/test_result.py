@@ -3,11 +3,13 @@ import pytest
 from generated_logs import TRUTH, fly
 
 from rls_forgetting.errors import InputError
-from rls_forgetting.identification.delay import GRID
-from rls_forgetting.identification.recursive import excitation, samples_of
-from rls_forgetting.identification.result import identify, starting_settings
-from rls_forgetting.identification.shifted import ShiftedRegression
-from rls_forgetting.identification.states import states_of
+from rls_forgetting.identification.data.screening import states_of
+from rls_forgetting.identification.least_squares.regression import (
+    ShiftedRegression,
+    excitation,
+    samples_of,
+)
+from rls_forgetting.identification.least_squares.result import GRID, identify, starting_settings
 from rls_forgetting.learning.learner import Learner
 from rls_forgetting.logs.flight import Flight
 from rls_forgetting.parameters.tables import ESTIMATOR

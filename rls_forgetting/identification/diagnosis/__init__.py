@@ -1,0 +1,1 @@
+"""Holds a fit against the flight: its frequency response, changes, and the verdict."""

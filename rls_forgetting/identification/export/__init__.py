@@ -1,0 +1,1 @@
+"""What other programs take from a fit: parameters, matrices and tables."""

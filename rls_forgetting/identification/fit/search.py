@@ -1,0 +1,316 @@
+"""Finds the best fit from no knowledge of the aircraft, and the rivals that fit nearly as well.
+
+A rival's distance from the best fit is a part of its uncertainty that no curvature shows.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from rls_forgetting.aircraft.servo import earlier, recursion
+from rls_forgetting.identification.data.record import AHEAD, Record, lagged
+from rls_forgetting.identification.fit import solve
+from rls_forgetting.identification.fit.prediction_error import Predictor, Trial, attempt, refine
+from rls_forgetting.identification.models.structures import FLOW_RATES, structure_for
+from rls_forgetting.logs.source import Floats, Stamps
+
+DELAYS, EARLY = (0.0, 0.03, 0.06, 0.1, 0.15, 0.21, 0.28), (-0.03, -0.06, -0.1, -0.15)
+SERVOS = (0.0, 0.03, 0.06, 0.1, 0.15, 0.22)
+SLEWS = (0.1, 0.25)
+"""Seconds: where the searches for the dead time, the servo and its rate limit start."""
+WORTH_A_TERM, CLOSE, DECISIVE = 4.0, 9.0, 25.0
+"""Significance levels as differences of χ²: two, three and five standard errors."""
+SLOWEST_SERVO, FASTEST_MODE = 0.22, 0.045
+"""Seconds. A fit with servo and damping swapped is a real alternative only within these."""
+ALIKE = 0.3
+"""The difference of servo and roll mode over their sum, within which each is given half of it."""
+NEARBY, ROUGHER, OUTLYING = 3, 2.0, 4.0
+"""A second counts for less if the median variance of so many seconds each way is so many times the
+usual one, or its own so many times that again."""
+WRONG_AIRSPEED = 0.1
+"""χ² a row by which the fit must be better without the airspeed, for that to be distrusted."""
+
+
+@dataclass(frozen=True)
+class Known:
+    """What the user has stated, in seconds. `early` lets the dead time be negative."""
+
+    delay: float | None = None
+    servo: float | None = None
+    angle: bool = True
+    """Whether roll has a term in its angle."""
+    cross: bool = True
+    """Whether the signals of other axes may join the model."""
+    early: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """The best fit, the parameters that were free in it, and what else was tried."""
+
+    best: Trial
+    free: list[int]
+    rivals: list[tuple[Trial, float]]
+    """Fits with another servo, each with its excess χ²."""
+    swap: Trial | None
+    """A fit about as good, in which servo and damping have changed places."""
+
+
+def search(record: Record, known: Known) -> Choice:
+    """Fit the structure that the record allows."""
+    predictor, free = _problem(record, known)
+    starts = (refine(attempt(predictor, theta), free, 4) for theta in _starts(predictor, known))
+    best = reweighted(min(starts, key=_cost), free)
+    if np.ptp(record.speed) > 0.1:
+        plain, loose = _problem(record.without_airspeed(), known)
+        trial = refine(attempt(plain, carried_over(best, plain), best.weights), loose, 3)
+        if trial.cost < best.cost - WRONG_AIRSPEED * len(record):
+            best, free = reweighted(trial, loose), loose
+    best = _with_rate_limit(best, free)
+    free = free + [best.predictor.slew] * bool(best.theta[best.predictor.slew])
+    return _with_servo(best, free) if known.servo is None else Choice(best, free, [], None)
+
+
+def carried_over(trial: Trial, predictor: Predictor) -> Floats:
+    """The trial's parameters for a predictor that has the same states and no further terms."""
+    source = trial.predictor
+    terms = [source.structure.index(*term[:2]) for term in predictor.structure.terms]
+    return np.append(trial.theta[terms], trial.theta[source.delay :])
+
+
+def reweighted(trial: Trial, free: list[int]) -> Trial:
+    """Fit again with `robust_weights`, until those settle."""
+    for turn in range(3):
+        weights = robust_weights(trial)
+        if turn and np.all(weights >= 0.6 * trial.weights):
+            break
+        trial = refine(attempt(trial.predictor, trial.theta, weights), free, 12)
+    return trial
+
+
+def robust_weights(trial: Trial) -> Floats:
+    """Weights that make rough air count for less than calm, and an upset for next to nothing."""
+    record, rows = trial.predictor.record, len(trial.predictor.record)
+    second = np.arange(rows) // max(5, round(1 / record.step))
+    counts = np.bincount(second, record.scored)
+    squares = np.mean(trial.innovations**2, axis=0)
+    floor = squares[rows:].sum() / counts.sum()
+    variance = np.bincount(second, squares[:rows] * record.scored) / np.maximum(counts, 1) + floor
+    around = sliding_window_view(np.pad(variance, NEARBY, mode="edge"), 2 * NEARBY + 1)
+    variance = np.maximum(np.median(around, axis=1), variance / OUTLYING)
+    # The usual error is that of the seconds that say most about the surface.
+    work = np.bincount(second, record.motion[record.axis.surface] ** 2 * record.scored) + 1e-300
+    order = np.argsort(variance)
+    shares = np.cumsum(np.sqrt(work / variance)[order])
+    limit = ROUGHER * variance[order][np.searchsorted(shares, shares[-1] / 2)]
+    weights = np.sqrt(limit / np.maximum(variance, limit))[second] * record.scored
+    return trial.predictor.padded(weights, 1.0)
+
+
+def blocks(record: Record) -> Stamps:
+    """The first row of each half second."""
+    return np.arange(0, len(record), max(3, round(0.5 / record.step)))
+
+
+def scores(trial: Trial, slopes: Floats, starts: Stamps) -> Floats:
+    """Each block's pull on each parameter, for blocks of the record that start at these rows."""
+    rows = len(trial.predictor.record)
+    pulls = np.einsum(
+        "ijk,ik->jk", slopes[..., :rows], (trial.innovations * trial.weights)[:, :rows]
+    )
+    summed: Floats = np.add.reduceat(pulls, starts, axis=1)
+    return summed
+
+
+def _cost(trial: Trial) -> float:
+    return trial.cost
+
+
+def _problem(record: Record, known: Known) -> tuple[Predictor, list[int]]:
+    """The predictor, and the places of the parameters to search."""
+    predictor = Predictor(record, structure_for(record, known.angle, known.cross))
+    free = predictor.spread > 0
+    free[predictor.delay : predictor.servo] = known.delay is None
+    free[predictor.servo : predictor.slew] = known.servo is None
+    free[predictor.slew] = False
+    predictor.low[predictor.delay : predictor.servo] = -AHEAD if known.early else -record.step * 0.5
+    return predictor, np.flatnonzero(free).tolist()
+
+
+def _starts(predictor: Predictor, known: Known) -> list[Floats]:
+    """Regressions for the main derivatives, under a filter for calm air and one for gusts."""
+    record, structure, step = predictor.record, predictor.structure, predictor.record.step
+    signals = {
+        name: earlier(record.motion[name]) for name in structure.states[: structure.measured]
+    }
+    signals |= (
+        {"roll": record.known["roll"]}
+        if structure.states == ("roll_rate",) and "roll" in record.known
+        else {}
+    )
+    for flow in structure.states[structure.measured :]:
+        rate, sign = FLOW_RATES[flow]
+        decay = -predictor.usual[structure.index(flow, flow)]
+        gravity = "bank" if flow == "beta" else "level"
+        drive = sign * signals[rate]
+        if gravity in record.known:
+            drive = drive + predictor.usual[structure.index(flow, gravity)] * record.known[gravity]
+        signals[flow] = lagged(drive, step, 1 / decay) / decay
+
+    def regression(theta: Floats, rate: str, pole: float, zero: float) -> float:
+        """Set one equation's coefficients, and return what it leaves."""
+        surfaces = enumerate(structure.surfaces)
+        there = signals | {n: predictor.deflection(theta, k)[: len(record)] for k, n in surfaces}
+        terms = [k for k, t in enumerate(structure.terms) if t.state == rate and t.signal in there]
+        table = [np.diff(record.motion[rate], prepend=0.0) / step]
+        table += [
+            there[structure.terms[k].signal] * record.speed ** structure.terms[k].power
+            for k in terms
+        ]
+        rows = np.array(table) * record.scored
+        rows = recursion(rows - zero * earlier(rows), pole) * record.scored
+        moments = rows @ rows.T
+        theta[terms] = solve(moments[1:, 1:], moments[1:, 0], 1e-3)
+        left = float(moments[0, 0] - theta[terms] @ moments[1:, 0])
+        change = max(theta[terms[0]] * step, -0.8) or 1e-9
+        theta[terms] *= math.log1p(change) / change  # from a difference to a differential equation
+        # Half an oscillation later the surface is its own negative, and so is the damping.
+        return left * (10.0 if theta[terms[0]] > 0 else 1.0)
+
+    delays = (EARLY if known.early else DELAYS) if known.delay is None else [known.delay]
+    rates, found = [name for name in structure.states if name.endswith("_rate")], []
+    for pole, zero, gain in ((math.exp(-5 * step), 0.0, 3 * step), (0.4, math.exp(-3 * step), 0.5)):
+        tried = []
+        for delay in delays:
+            theta = predictor.usual.copy()
+            theta[predictor.delay : predictor.servo], theta[predictor.gains] = delay, min(gain, 0.7)
+            if known.servo is not None:
+                theta[predictor.servo : predictor.slew] = known.servo
+            tried.append((regression(theta, rates[0], pole, zero), theta))
+        theta = min(tried, key=lambda each: each[0])[1]
+        for rate in rates[1:]:
+            regression(theta, rate, pole, zero)
+        for rate in rates:  # the search starts from a stable aircraft
+            own = structure.index(rate, rate)
+            theta[own] = min(theta[own], -0.3)
+        for flow in {*FLOW_RATES} & {*structure.states}:
+            rate, sign = FLOW_RATES[flow]
+            theta[structure.index(rate, flow)] = -sign * max(
+                -sign * theta[structure.index(rate, flow)], 1.0
+            )
+        found.append(theta)
+    return found
+
+
+def _with_rate_limit(best: Trial, free: list[int]) -> Trial:
+    """A rate limit that is left out passes for a slower servo, and so for more damping."""
+    predictor, record = best.predictor, best.predictor.record
+    commands, tried = record.commands[record.axis.surface], []
+    step = record.step * len(record) / len(commands)
+    quickest = np.ptp(commands) / np.abs(np.diff(record.moves[record.axis.surface])).max() * step
+    for slew in (slew for slew in SLEWS if slew > 1.5 * quickest):
+        theta = best.theta.copy()
+        theta[predictor.slew] = slew
+        theta[predictor.servo] *= 0.7 if predictor.servo in free else 1.0
+        tried.append(refine(attempt(predictor, theta, best.weights), free, 2))
+    if not tried or (limited := min(tried, key=_cost)).cost > best.cost + DECISIVE:
+        return best
+    limited = refine(limited, [*free, predictor.slew], 8)
+    return limited if limited.cost < best.cost - CLOSE * inflation(best) else best
+
+
+def inflation(trial: Trial) -> float:
+    """How many times a χ² overstates the evidence, since errors are neither white nor even."""
+    predictor, record = trial.predictor, trial.predictor.record
+    rate, starts = record.axis.rate, blocks(record)
+    slopes = trial.slopes([predictor.structure.index(rate, n) for n in (rate, record.axis.surface)])
+    ratios = np.sum(scores(trial, slopes, starts) ** 2, axis=1) / (
+        np.sum(slopes**2, (0, 2)) + 1e-300
+    )
+    return float(np.sqrt(np.prod(np.maximum(ratios, 1.0))))
+
+
+def _damping(trial: Trial) -> float:
+    rate = trial.predictor.record.axis.rate
+    return float(-trial.theta[trial.predictor.structure.index(rate, rate)])
+
+
+def _is_swapped(trial: Trial) -> bool:
+    """Whether the servo is slower than the damping."""
+    return bool(trial.theta[trial.predictor.servo] * _damping(trial) > 1)
+
+
+def _is_plausible(trial: Trial) -> bool:
+    """Whether an aircraft could have this servo together with this damping."""
+    quick = trial.theta[trial.predictor.servo] <= SLOWEST_SERVO
+    return not _is_swapped(trial) or bool(quick and _damping(trial) * FASTEST_MODE <= 1)
+
+
+def _with_servo(start: Trial, free: list[int]) -> Choice:
+    """Profile the cost over the servo's lag. Unless the data says otherwise, it is the faster."""
+    predictor, unit = start.predictor, inflation(start)
+    at, axis = predictor.servo, predictor.record.axis
+    fixed = [index for index in free if index != at]
+    row = [k for k, term in enumerate(predictor.structure.terms) if term.state == axis.rate]
+
+    def moved(trial: Trial, servo: float) -> Trial:
+        """Give the lag that the servo sheds to the dead time or the damping, as fits better."""
+        late, slow, shed = trial.theta.copy(), trial.theta.copy(), trial.theta[at] - servo
+        late[at] = slow[at] = servo
+        if predictor.delay in free:
+            late[predictor.delay] = max(
+                late[predictor.delay] + 0.7 * shed, predictor.low[predictor.delay]
+            )
+        slow[row] /= max(1 + shed * _damping(trial), 0.3)
+        guesses = (attempt(predictor, theta, trial.weights) for theta in (late, slow))
+        return refine(min(guesses, key=_cost), fixed, 4)
+
+    tried, first = [start], start.theta[at]
+    for servos in ([s for s in SERVOS[::-1] if s < first], [s for s in SERVOS if s > first + 0.01]):
+        trial = start
+        for servo in servos:
+            tried.append(trial := moved(trial, servo))
+            hopeless = trial.cost > min(map(_cost, tried)) + DECISIVE * unit
+            if hopeless and not (servo < first and _is_swapped(start)):
+                break
+    leader = min(tried, key=_cost)
+    if 1 / SLOWEST_SERVO < _damping(leader) < 1 / SERVOS[1] and leader.theta[at] > 0.02:
+        tried.append(moved(leader, 1 / _damping(leader)))
+
+    leaders = {}
+    for swapped in (False, True):
+        if side := [trial for trial in tried if _is_swapped(trial) == swapped]:
+            leader = min(side, key=_cost)
+            polished = leader if leader is start else refine(leader, free, 6)
+            leaders[swapped] = polished if _is_swapped(polished) == swapped else leader
+    best = leaders.get(False) or leaders[True]
+    rival = leaders.get(True, best)
+    if rival.cost < best.cost - DECISIVE * unit and _is_plausible(rival):
+        best = rival
+    least, other = best.cost, leaders.get(not _is_swapped(best))
+    for trial in tried:
+        if trial.theta[at] == 0 and trial.cost < least + WORTH_A_TERM * unit:
+            best = trial
+    rivals = [
+        (trial, max(trial.cost - least, 0.0) / unit)
+        for trial in dict.fromkeys([*tried, *leaders.values()])
+        if trial is not best and trial.cost < least + CLOSE * unit and _is_plausible(trial)
+    ]
+    close = other and other.cost < least + CLOSE * unit and _is_plausible(other)
+    servo, mode = best.theta[at], 1 / max(_damping(best), 1e-3)
+    # The data gives the two lags' sum and product, so near equality their difference is the square
+    # root of something small: a few per cent on the product part them by half.
+    alike = ALIKE if len(predictor.structure.states) > 1 else ALIKE / 6
+    if axis.name == "roll" and abs(servo - mode) < alike * (servo + mode):
+        ends = [(moved(best, (servo + mode) / 2 * (1 + x)), 4.0) for x in (0.0, -ALIKE)]
+        return Choice(ends[0][0], fixed, [*rivals, ends[1]], other or best)
+    alone = not any(
+        _is_swapped(trial) == _is_swapped(best) and abs(trial.theta[at] - best.theta[at]) > 0.01
+        for trial, _ in rivals
+    )
+    # Where the profile is flat its rivals give the error, and the curvature would count it twice.
+    return Choice(
+        best, free if alone and best.theta[at] else fixed, rivals, other if close else None
+    )

@@ -1,0 +1,1 @@
+"""The linear models of an aircraft: their structures, and a fitted one."""
