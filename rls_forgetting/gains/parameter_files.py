@@ -44,7 +44,7 @@ def refuse_unknown(parameters: Collection[str], known: Mapping[str, Collection[s
         if any(name.startswith(p) and name[len(p) :] not in ends for p, ends in known.items()):
             raise InputError(
                 f"this firmware's controller has the parameter {name}, which is not known here, "
-                "so it cannot be modelled; no gains are proposed for an unknown firmware"
+                "so it cannot be modelled; if that is a slip in --params, correct it"
             )
 
 
@@ -70,7 +70,9 @@ def read_parameters(path: Path) -> dict[str, float]:
                 raise InputError(f"{path}, line {number}: {name} has two values; keep one")
             values[name] = value
         elif _OURS.match(match["name"] if match else line):
-            raise InputError(f"{path}, line {number}: {line[:60]!r} is not a name and a number")
+            raise InputError(
+                f"{path}, line {number}: {line[:60]!r} is not a name and a number like 1.25"
+            )
     if not values or len(data) == LARGEST_FILE:
         raise InputError(
             f"{path}: is not a parameter file; save one from Mission Planner, MAVProxy or "
@@ -82,7 +84,10 @@ def read_parameters(path: Path) -> dict[str, float]:
 def _number(text: str, typed: bool) -> float | None:
     """A value, which may have a decimal comma. QGroundControl's is followed by its type."""
     if typed:
-        text = re.sub(rf"{_GAP}\d+$", "", text)
+        match = re.fullmatch(rf"(.+?){_GAP}\d+", text)
+        text = match[1] if match else ""
+    if re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", text):  # a decimal comma, or thousands
+        return None
     try:
         value = int(text, 16) if text[:2].lower() == "0x" else float(text.replace(",", "."))
     except ValueError:

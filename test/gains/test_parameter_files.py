@@ -65,6 +65,8 @@ def test_each_ground_stations_file_and_a_typed_one_are_read(tmp_path, text, enco
         (b"A,1\nRLL_RATE_P,0.2x\n", "line 2: 'RLL_RATE_P,0.2x' is not a name and a number"),
         (b"A,1\nFW_RR_P\n", "line 2"),
         (b"RLL_RATE_P,nan\n", "line 1"),
+        (b"1\t1\tRLL_RATE_P\t\t9\n", "line 1"),
+        (b"RLL2SRV_ACCEL;1,500\n", "line 1"),
         (b"RLL_RATE_P,1\nRLL_RATE_P,2\n", "line 2: RLL_RATE_P has two values"),
         (b"", "is not a parameter file"),
         (bytes(range(256)), "is not a parameter file"),
