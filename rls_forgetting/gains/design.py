@@ -26,16 +26,20 @@ PEAK_SENSITIVITY = 2.0
 """On every plant. It guarantees 6 dB of gain margin and 29° of phase margin."""
 EXTRA_GAIN, EXTRA_DELAY = 1.15, 0.01
 """Added to each plant for what a log cannot show, such as another load or a tired servo; in s."""
-OVERSHOOT = 0.04
-"""As a share of the step, also with `EXTRA_GAIN`."""
+OVERSHOOT = {"roll": math.radians(1.8), "pitch": math.radians(1.2)}
+"""In `STEP`, also with `EXTRA_GAIN`."""
 SURFACE_NOISE = 0.01
 """The RMS share of the surface's travel that the gyro's noise may cause."""
+RINGING = 0.25
+"""With doubled gains, the most that the angle may swing late in a step, as a share of the step."""
+FEED_FORWARD = (0.8, 1.1)
+"""The range of FF, as a share of the value that alone would give the demanded rate."""
 INTEGRAL_RATIO = (0.3, 1.5)
 """The range of I/(FF + P), in 1/s."""
 TIME_CONSTANT = (0.2, 2.0)
 """The angle loop's range in s. The shortest is that of AUTOTUNE's level 8, and PX4's minimum."""
-UPSET_WEIGHT = 0.5
-"""1% less error through a step is worth 2% more upset from a jump in trim."""
+UPSET_WEIGHT = 0.25
+"""1% less error through a step is worth 4% more upset from a jump in trim."""
 
 STEP = {"roll": math.radians(40), "pitch": math.radians(12)}
 STEP_SECONDS, TRIM_JUMP = 3.0, 0.2
@@ -290,15 +294,16 @@ class Design:
         excess += np.maximum(noise / (SURFACE_NOISE * self.nominal.travel) - 1, 0)
 
         # Four flights of each: a step, one with more gain, one with twice the gain, a trim jump.
-        size, factor = STEP[self.controller.axis], np.repeat([1, EXTRA_GAIN, 2, 1], count)
+        axis = self.controller.axis
+        size, factor = STEP[axis], np.repeat([1, EXTRA_GAIN, 2, 1], count)
         flown = {role: np.tile(value, 4) for role, value in gains.items()}
         flown |= {role: flown[role] * factor for role in ("ff", "p", "i", "d")}
         target = np.repeat([size, size, size, 0], count)
         trim = np.repeat([0, 0, 0, TRIM_JUMP * self.nominal.travel], count)
         _, angles, limited = simulate(self.controller, flown, self.nominal, target, trim)
         step, stronger, doubled, upset = np.split((angles - target) / size, 4, axis=1)
-        excess += np.maximum(np.maximum(step, stronger).max(axis=0) - OVERSHOOT, 0) * 5
-        excess += np.maximum(np.ptp(doubled[len(doubled) // 2 :], axis=0) - _SETTLED, 0)
+        excess += np.maximum(np.maximum(step, stronger).max(axis=0) - OVERSHOOT[axis] / size, 0) * 5
+        excess += np.maximum(np.ptp(doubled[len(doubled) // 2 :], axis=0) - RINGING, 0)
         excess += 0.1 * np.broadcast_to(limited, 4 * count)[:count]
         error, upset = np.abs(step).mean(axis=0), np.sqrt(np.mean(upset**2, axis=0))
         return np.log(error) + UPSET_WEIGHT * np.log(upset), excess
@@ -343,15 +348,11 @@ class Design:
         def between(index: int, low: float, high: float) -> Floats:
             return np.asarray(low * (high / low) ** points[:, index])
 
-        ff = _round(between(0, *_FEED_FORWARD) / (per_ff * self.nominal.steady_rate))
+        ff = _round(between(0, *FEED_FORWARD) / (per_ff * self.nominal.steady_rate))
         p = _round(between(1, 0.02, 1.0) * ultimate)
         d = _round(np.maximum(points[:, 2] - 0.1, 0) * 0.6 * ultimate / omega[column])
         i = _round(between(3, *INTEGRAL_RATIO) * (ff + p))
         return {"ff": ff, "p": p, "i": i, "d": d, "tau": _round(between(4, *TIME_CONSTANT))}
-
-
-_FEED_FORWARD = (0.8, 1.1)
-_SETTLED = 0.25
 
 
 def _round(values: Floats) -> Floats:
