@@ -63,4 +63,4 @@ bench: $(VENV)/.bench
 	for name in $(BENCH); do "$(BIN)/python" -m benchmarks.$$name || exit; done
 
 reference: setup
-	"$(BIN)/python" -m rls_forgetting.parameters.manual docs/reference.md
+	"$(BIN)/python" -m rls_forgetting.parameters.tables docs/reference.md
