@@ -1,26 +1,54 @@
-"""A log as a catalogue of named channels. A format lists and fetches them; the rest is here."""
+"""A log as a catalogue of named channels, and the choice of the channels that fill each role.
 
+A format lists and fetches its channels. A role is filled by the signal that the user names, or
+else by the one that is found.
+"""
+
+import re
+import shlex
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from rls_forgetting.aircraft.axes import Axis, find_axis
+from rls_forgetting.aircraft.axes import AXES, Axis, find_axis
+from rls_forgetting.aircraft.mix import Mix, parse_mix
 from rls_forgetting.errors import InputError
-from rls_forgetting.logs.roles.choosing import Choice, choose
-from rls_forgetting.logs.roles.dialects import recognise
-from rls_forgetting.logs.roles.dialects.known import Known
-from rls_forgetting.logs.roles.picks import SURFACES, Pick, offered, plain
-from rls_forgetting.logs.selection import Selection
+from rls_forgetting.logs.roles import ardupilot, px4, streams
+from rls_forgetting.logs.roles.known import Known
+from rls_forgetting.logs.roles.picks import (
+    ANGLES,
+    RATES,
+    ROLES,
+    SURFACES,
+    Pick,
+    offered,
+    plain,
+    quaternion,
+    quaternions_among,
+    split_unit,
+)
+from rls_forgetting.logs.selection import DERIVE, NONE, Selection
 from rls_forgetting.logs.signals import clocks
 from rls_forgetting.logs.signals.autopilot import through_mixer
 from rls_forgetting.logs.signals.combining import combined, without_silence
-from rls_forgetting.logs.source import Autopilot, Channels, Flag, Log, Series, missing, unknown
+from rls_forgetting.logs.source import (
+    Autopilot,
+    Channels,
+    Flag,
+    Log,
+    Series,
+    missing,
+    option,
+    spoken,
+    unknown,
+)
 
 FLAG, PULSE = "flag", "pulse"
+DIALECTS = (px4.add, ardupilot.add, streams.add_mavlink, streams.add_mavros, streams.add_blackbox)
 
 
 class Request(NamedTuple):
@@ -42,6 +70,16 @@ class Fetched(NamedTuple):
     series: dict[str, Series]
     clock: str
     origin: int
+
+
+@dataclass
+class Choice:
+    """The pick of each role that is filled, and why each axis that cannot be read cannot."""
+
+    picks: dict[str, Pick] = field(default_factory=dict)
+    lacking: dict[str, str] = field(default_factory=dict)
+    passed_over: dict[str, str] = field(default_factory=dict)
+    """Why a role that may have a signal was left empty."""
 
 
 class ChannelLog(Log):
@@ -105,12 +143,15 @@ class ChannelLog(Log):
 
     def decide(self, selection: Selection, axes: Sequence[Axis]) -> Choice:
         """Fill the roles, or raise InputError."""
-        return choose(self, selection, axes)
+        return _chosen(self, selection, axes)
 
     @cached_property
     def known(self) -> Known:
         """What the autopilots' names tell about this log."""
-        return recognise(self)
+        known = Known(self)
+        for add in DIALECTS:
+            add(known)
+        return known
 
     def choose(self, selection: Selection) -> dict[str, str]:
         axis = find_axis(selection.axis)
@@ -176,3 +217,106 @@ class ChannelLog(Log):
                 own_signals,
             ),
         )
+
+
+def _chosen(log: ChannelLog, selection: Selection, axes: Sequence[Axis]) -> Choice:
+    """Fill every role. Raise InputError if a named signal is absent, or if all `axes` are."""
+    choice, refused = Choice(), []
+    picks, problems = choice.picks, choice.passed_over
+    for role in ROLES:
+        text = selection.source(role)
+        if text == NONE or (text == DERIVE and role in RATES):
+            continue
+        try:
+            if pick := _named(log, role, text) if text else _found(log, role, picks):
+                picks[role] = pick
+        except InputError as error:
+            problems[role] = str(error)
+            refused += [role] if text else []
+    for axis in axes:
+        # Without its angle, the candidates for an axis's rate are not worth a word.
+        needed = [axis.name, axis.surface, *([axis.rate] if axis.name in picks else [])]
+        if not axis.holds_angle and (axis.rate in picks or axis.name not in picks):
+            needed = [axis.rate, axis.surface]
+        derivable = axis.name in picks and axis.rate not in problems
+        absent = [r for r in needed if r not in picks and not (r == axis.rate and derivable)]
+        causes = [problems.get(role) or str(log.lacks(role)) for role in [*absent, *refused]]
+        if causes:
+            choice.lacking[axis.name] = ". Also, ".join(dict.fromkeys(causes))
+    if len(choice.lacking) == len(axes):
+        raise InputError(choice.lacking[axes[0].name])
+    return choice
+
+
+def _found(log: ChannelLog, role: str, picks: dict[str, Pick]) -> Pick | None:
+    if pick := log.find(role, picks, sure=True):
+        return pick
+    if role in AXES and "roll" in picks and picks["roll"].is_quaternion:
+        return picks["roll"]
+    if candidates := log.known.picks.get(role):
+        first = candidates[0]
+        stated = len(first.channels) == 1 and log.unit_of(first.channels[0])
+        return replace(first, unit=stated) if stated and not first.parts[0].offset else first
+    return log.find(role, picks, sure=False) or log.known.guesses.get(role)
+
+
+def _named(log: ChannelLog, role: str, text: str) -> Pick | None:
+    name, unit = split_unit(role, text)
+    if role in ANGLES and (attitude := _attitude(log, name)):
+        return attitude
+    try:
+        pick = log.locate(role, name)
+    except InputError:
+        if not re.search(r"[-+*−(]|/ *[\d.]", name):
+            raise
+        pick = _mixed(log, name)
+    if pick is None:
+        return None
+    if pick.is_quaternion:
+        if role in ANGLES:
+            return pick
+        raise InputError(f"{name} is an attitude, not the {spoken(role)}; give another")
+    for channel in pick.channels:
+        for whole in quaternions_among(log.names(channel)).values():
+            if channel in whole.channels:
+                fix = f"give {option(role)} {shlex.quote(whole.label)}"
+                raise InputError(
+                    f"{channel} is one component of a quaternion, not the {spoken(role)}; "
+                    + (fix if role in ANGLES else "give another signal")
+                )
+    return replace(pick, label=pick.label if not unit else name, unit=unit or pick.unit)
+
+
+def _attitude(log: ChannelLog, name: str) -> Pick | None:
+    """The quaternion that a name stands for: its components' common name, or a list of them."""
+    if len(parts := name.split(",")) == 4:
+        channels = [_channel(log, part.strip()) for part in parts]
+        whole = next(iter(quaternions_among(channels).values()), None)
+        return whole if whole else quaternion(name, [*channels[1:], channels[0]], unordered=True)
+    names = log.names(name)
+    for label, whole in quaternions_among(names, also=name).items():
+        if label.lstrip("/") == name.lstrip("/") and name not in names:
+            same = (
+                p for p in log.known.picks.get("roll", ()) if set(p.channels) == set(whole.channels)
+            )
+            return next(same, None) or (whole if whole.unordered else None)
+    return None
+
+
+def _channel(log: ChannelLog, name: str) -> str:
+    pick = log.locate("signal", name)
+    if pick is None or len(pick.channels) > 1:
+        raise InputError(f"{name} is not one number; name one of its fields")
+    return pick.channels[0]
+
+
+def _mixed(log: ChannelLog, text: str) -> Pick:
+    """A sum of channels. Their unit holds for a plain sum or a mean; other weights replace it."""
+    mix, weights = parse_mix(text, [n for n in log.names(text) if n in text]), dict[str, float]()
+    for name, weight in mix.weights.items():
+        channel = _channel(log, name)
+        weights[channel] = weights.get(channel, 0.0) + weight
+    sizes = [abs(weight) for weight in weights.values()]
+    units = {log.unit_of(name) or log.known.units.get(name) for name in weights}
+    keeps_unit = len(units) == 1 and (set(sizes) == {1} or sum(sizes) == 1)
+    return Pick(text, (Mix(weights, mix.offset),), units.pop() if keeps_unit else 1.0)

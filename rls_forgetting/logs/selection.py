@@ -58,6 +58,10 @@ class Selection:
     boot: int | None = None
     """Which run of the clock to read, from 1, where it restarts. None: that with most flight."""
 
+    def source(self, role: str) -> str:
+        """The source that is given for a role such as "roll_rate", or an empty string."""
+        return str(getattr(self, role.removeprefix("roll_"), "")).strip()
+
     def replay_parameters(self) -> dict[str, str | float]:
         """The parameters that make `replay_node` read a log this way."""
         named = {name: getattr(self, name) for name in ("time", *SIGNALS)}

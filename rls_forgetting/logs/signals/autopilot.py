@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from rls_forgetting.logs.roles.picks import ANGLES, RATES, SURFACES
-from rls_forgetting.logs.signals import align, cleaning
+from rls_forgetting.logs.signals import align
 from rls_forgetting.logs.signals.rows import Flight, ParameterChange
 from rls_forgetting.logs.source import (
     ANGLE_LOOP_OFF,
@@ -19,6 +19,7 @@ from rls_forgetting.logs.source import (
     Mixer,
     Series,
 )
+from rls_forgetting.logs.stamps import marked, tidied, usable, wing_borne
 
 _BOOKKEEPING = re.compile(
     r"STAT_|BARO\d_GND_|GND_ABS_|COM_FLIGHT_UUID|LND_FLIGHT_T_|MIS_TOTAL|EKF2_MAG_DECL|COMPASS_DEC"
@@ -42,7 +43,7 @@ def through_mixer(mixer: Mixer, signals: dict[str, Series]) -> dict[str, Series]
     for start in range(0, len(stamps), BLOCK):
         rows = slice(start, start + BLOCK)
         block = np.array([series.values[rows] for series in demands.values()]) * units
-        servos = mixer.trim[:, None] + matrix @ np.where(cleaning.usable(block), block, 0.0)
+        servos = mixer.trim[:, None] + matrix @ np.where(usable(block), block, 0.0)
         excess = inverse @ (servos - np.clip(servos, -1, 1))
         for k, series in demands.items():
             if np.abs(excess[k]).max() > 1e-6:
@@ -57,11 +58,11 @@ def through_mixer(mixer: Mixer, signals: dict[str, Series]) -> dict[str, Series]
 def described(flight: Flight, log: Log, autopilot: Autopilot) -> Flight:
     """The flight with its autopilot's mode and parameters, and demands only where they apply."""
     more, estimated = dict(flight.more), set(autopilot.estimated)
-    flying = cleaning.flying(flight.not_flying, len(flight))
+    flying = wing_borne(flight.not_flying, len(flight))
     flying = flying if flying.any() else ~flying
-    if autopilot.mode and (mode := cleaning.tidied(autopilot.mode)):
+    if autopilot.mode and (mode := tidied(autopilot.mode)):
         more["mode"] = align.held(mode, flight.stamps)
-    states = cleaning.marked(autopilot.states, flight.stamps)
+    states = marked(autopilot.states, flight.stamps)
     for state, roles in ((ANGLE_LOOP_OFF, ANGLES), (RATE_LOOP_OFF, RATES)):
         for name in (f"{role}_demand" for role in roles):
             if name in more and state in states and states[state].any():
@@ -96,7 +97,7 @@ def _parameters(
     """The parameters in force at a stamp, and the later changes as (stamp, name, value)."""
     history = list(log.parameter_history)
     for name, raw in autopilot.tuned.items():
-        if series := cleaning.tidied(raw):
+        if series := tidied(raw):
             new = np.flatnonzero(np.diff(series.values, prepend=np.nan) != 0)
             history += [(int(series.stamps[k]), name, float(series.values[k])) for k in new]
     # Writing out the parameters takes a while, so a first value may be stamped after take-off.

@@ -9,17 +9,15 @@ import numpy as np
 
 from rls_forgetting.aircraft.axes import AXES, Axis
 from rls_forgetting.errors import InputError
-from rls_forgetting.logs.roles.choosing import wanted
 from rls_forgetting.logs.roles.picks import ANGLES, SURFACES
 from rls_forgetting.logs.selection import NONE, Selection
-from rls_forgetting.logs.signals import align, attitude, autopilot, cleaning, pace
+from rls_forgetting.logs.signals import align, attitude, autopilot, pace
 from rls_forgetting.logs.signals.checks import (
     check_output,
     check_rate,
     warn_of_breaks,
     warn_of_pulses,
 )
-from rls_forgetting.logs.signals.cleaning import cleaned, tidied
 from rls_forgetting.logs.signals.rows import CONTEXT, Flight
 from rls_forgetting.logs.signals.units import in_si_units
 from rls_forgetting.logs.source import (
@@ -35,7 +33,7 @@ from rls_forgetting.logs.source import (
     option,
     spoken,
 )
-from rls_forgetting.logs.stamps import logging_rate, usual_step
+from rls_forgetting.logs.stamps import cleaned, logging_rate, marked, tidied, usual_step, wing_borne
 
 SLOWEST_FLIGHT = 1.0
 """m/s. An airspeed that never passes this is not measured."""
@@ -51,7 +49,7 @@ def further_signals(
         rate = signals.get(other.rate)
         if other is axis or is_state or (rate and is_measured(rate, signals.get(other.name))):
             continue
-        if wanted(selection, other.rate) != NONE and all(name in signals for name in ANGLES):
+        if selection.source(other.rate) != NONE and all(name in signals for name in ANGLES):
             others[other.rate] = rate_of(signals, other)
     if "airspeed" in others and others["airspeed"].values.max() < SLOWEST_FLIGHT:
         log.warn(f"{others.pop('airspeed').name} stays near zero, so no airspeed is used")
@@ -239,7 +237,7 @@ def _rate(
 ) -> tuple[Series, bool]:
     """The axis's rate, and whether it is measured and not derived from the attitude."""
     pose, rate = signals.get(axis.name), signals.get(axis.rate)
-    is_trusted = wanted(selection, axis.rate) or signals[axis.surface].timing == "applied"
+    is_trusted = selection.source(axis.rate) or signals[axis.surface].timing == "applied"
     if rate and (is_trusted or is_measured(rate, pose)):
         return rate, True
     if rate:
@@ -288,10 +286,10 @@ def _acceleration(log: Log, series: Series | None, stamps: Stamps) -> Floats | N
 def _mark_flags(flight: Flight, channels: Channels) -> None:
     """Fill `not_flying`, and `airborne` from it."""
     masks, more = flight.not_flying, flight.more
-    masks |= cleaning.marked(channels.flags, flight.stamps)
+    masks |= marked(channels.flags, flight.stamps)
     if "airborne" in more:
         masks[ON_GROUND] = masks.get(ON_GROUND, False) | (more["airborne"] < 0.5)
     if flight.vehicle == "tailsitter" and "pitch" in more:
         masks[HOVERING] = masks.get(HOVERING, False) | (more["pitch"] > STEEPEST_FLIGHT)
     if masks:
-        more["airborne"] = cleaning.flying(masks, len(flight)).astype(np.float64)
+        more["airborne"] = wing_borne(masks, len(flight)).astype(np.float64)

@@ -8,7 +8,7 @@ import numpy as np
 from rls_forgetting.aircraft.axes import AXES, Axis
 from rls_forgetting.errors import InputError
 from rls_forgetting.logs.selection import Selection
-from rls_forgetting.logs.signals import attitude, cleaning, pace, plausibility
+from rls_forgetting.logs.signals import attitude, pace, plausibility
 from rls_forgetting.logs.signals.rows import Flight
 from rls_forgetting.logs.source import (
     ON_GROUND,
@@ -21,7 +21,7 @@ from rls_forgetting.logs.source import (
     Stamps,
     option,
 )
-from rls_forgetting.logs.stamps import longest_step, usual_step
+from rls_forgetting.logs.stamps import ground_warnings, longest_step, usual_step, wing_borne
 
 STEP = SECOND // 12
 LAGS = 4
@@ -106,7 +106,7 @@ def check_output(log: Log, flight: Flight, channels: Channels, selection: Select
         return ""
     number, is_guess = channels.outputs[axis.surface]
     names = {number: series.name for number, series in channels.pulses.items()}
-    rows = cleaning.flying(flight.not_flying, len(flight))
+    rows = wing_borne(flight.not_flying, len(flight))
     better = better_source(axis, number, flight.stamps, flight.rate, flight.pulses, names, rows)
     if (
         better
@@ -163,7 +163,7 @@ def check_rate(log: Log, flight: Flight, selection: Selection) -> str:
 def warn_of_breaks(log: Log, flight: Flight) -> None:
     """Point out time on the ground, and gaps."""
     if ON_GROUND in flight.not_flying:
-        log.warnings += cleaning.ground_warnings(flight.not_flying, flight.times)
+        log.warnings += ground_warnings(flight.not_flying, flight.times)
     steps = np.diff(flight.stamps)
     if len(gaps := steps[steps > longest_step(flight.stamps)]):
         log.warn(f"gaps in the data: {len(gaps)}, the longest {gaps.max() / SECOND:.3g} s")

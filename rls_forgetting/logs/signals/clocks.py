@@ -6,9 +6,8 @@ from itertools import pairwise
 import numpy as np
 
 from rls_forgetting.errors import InputError
-from rls_forgetting.logs.signals.cleaning import flying, marked
 from rls_forgetting.logs.source import BLOCK, SECOND, Flag, Log, Series, Stamps, listing
-from rls_forgetting.logs.stamps import longest_step, usual_step
+from rls_forgetting.logs.stamps import longest_step, marked, usual_step, wing_borne
 
 PERIODS = (2**16 * 10**6, 2**31 * 1000, 2**32 * 1000, 86400 * SECOND, 7 * 86400 * SECOND)
 """At which counters wrap: 16 bits of ms, 31 and 32 bits of µs, a day and a GPS week."""
@@ -57,7 +56,7 @@ def one_run(
     def flown(run: dict[str, Series]) -> tuple[int, int]:
         stamps = run[base].stamps
         masks = marked(((f, run[f.channel]) for f in flags), stamps)
-        return int(flying(masks, len(stamps)).sum()), len(stamps)
+        return int(wing_borne(masks, len(stamps)).sum()), len(stamps)
 
     flags = [flag for flag in flags if flag.channel in series]
     chosen = boot or 1 + max(range(len(runs)), key=lambda number: flown(runs[number]))

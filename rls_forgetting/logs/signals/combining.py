@@ -8,9 +8,9 @@ from rls_forgetting.aircraft.mix import Mix
 from rls_forgetting.errors import InputError
 from rls_forgetting.logs.roles.picks import ANGLES, Pick
 from rls_forgetting.logs.signals import align, attitude
-from rls_forgetting.logs.signals.cleaning import tidied
 from rls_forgetting.logs.signals.plausibility import are_pulses, turn_ratio
 from rls_forgetting.logs.source import Floats, Log, Series
+from rls_forgetting.logs.stamps import tidied
 
 
 def combined(log: Log, picks: dict[str, Pick], channels: dict[str, Series]) -> dict[str, Series]:

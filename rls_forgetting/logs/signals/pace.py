@@ -5,9 +5,9 @@ import shlex
 import numpy as np
 
 from rls_forgetting.logs.signals.attitude import TURN
-from rls_forgetting.logs.signals.cleaning import tidied
 from rls_forgetting.logs.signals.plausibility import FASTEST_USUAL, peak, turn_ratio
 from rls_forgetting.logs.source import DEGREE, SECOND, Floats, Series
+from rls_forgetting.logs.stamps import tidied
 
 USUAL_RATES = (1, 2, 4, 5, 8, 10, 20, 25, 30, 40, 50, 60, 80, 100, 120, 125, 200, 250, 400, 500)
 SLOWEST, FASTEST = 0.9, 1100.0

@@ -1,26 +1,42 @@
-"""ArduPilot DataFlash (.bin) logs. pymavlink knows the field types; numpy finds the records."""
+"""ArduPilot's DataFlash logs: binary (.bin), and as the text (.log) that Mission Planner writes."""
 
+import io
 import re
-import struct
+from array import array
 from collections.abc import Iterable, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from pymavlink.DFReader import FORMAT_TO_STRUCT
 
 from rls_forgetting.errors import InputError
 from rls_forgetting.logs.readers.autopilots.log import SPAN, AutopilotLog, Index, Offsets, gather
-from rls_forgetting.logs.roles.dialects.ardupilot import (
+from rls_forgetting.logs.readers.tables.layout import HEAD_BYTES, encoding_of
+from rls_forgetting.logs.roles.ardupilot import (
     CLOCK_FIELDS,
     INSTANCE_FIELDS,
     firmware_among,
 )
-from rls_forgetting.logs.source import DAMAGED, DEGREE, Floats, Stamps
+from rls_forgetting.logs.source import BLOCK, DAMAGED, DEGREE, Floats, Stamps
 from rls_forgetting.progress import progress_bar
 
+FIELD_TYPES = {
+    "b": "i1",
+    "B": "u1",
+    "h": "i2",
+    "H": "u2",
+    "i": "i4",
+    "I": "u4",
+    "q": "i8",
+    "Q": "u8",
+}
+FIELD_TYPES |= {"g": "f2", "f": "f4", "d": "f8", "n": "S4", "N": "S16", "Z": "S64", "a": "S64"}
+FIELD_TYPES |= {"c": "i2", "C": "u2", "e": "i4", "E": "u4", "L": "i4", "M": "i1"}
+"""The little-endian numpy type of each letter in an FMT record."""
+FACTORS = dict.fromkeys("cCeE", 0.01) | {"L": 1e-7}
+TEXT_CODES = "anNZ"
 RECORD_HEADER = 3
 LONGEST_RECORD = 255
 STATED_UNITS = {"d": DEGREE, "h": DEGREE, "k": DEGREE, "r": 1.0, "E": 1.0}
@@ -87,7 +103,7 @@ class DataFlashLog(AutopilotLog):
     def columns(self, topic: str, fields: Sequence[str]) -> list[Floats]:
         layout, offsets = self._topics[topic]
         columns = gather(self.path, offsets, layout.record, fields, np.float32)
-        factors = (FORMAT_TO_STRUCT[layout.codes[field]][1] for field in fields)
+        factors = (FACTORS.get(layout.codes[field]) for field in fields)
         return [
             column.astype(np.float64) * factor if factor else column
             for column, factor in zip(columns, factors, strict=True)
@@ -97,7 +113,7 @@ class DataFlashLog(AutopilotLog):
         layout = self._topics[topic][0]
         position = list(layout.codes).index(field)
         letter, scale = (t[position : position + 1] for t in self._units.get(layout.name, ("", "")))
-        in_hundredths = scale == "B" and not FORMAT_TO_STRUCT[layout.codes[field]][1]
+        in_hundredths = scale == "B" and layout.codes[field] not in FACTORS
         unit = STATED_UNITS.get(letter)
         return unit / 100 if unit and in_hundredths else unit
 
@@ -138,12 +154,11 @@ class DataFlashLog(AutopilotLog):
         names = columns.split(",")
         if len(set(names)) != len(codes) or len(names) != len(codes) or not all(names):
             return
-        if not set(codes) <= FORMAT_TO_STRUCT.keys():
+        if not set(codes) <= FIELD_TYPES.keys():
             return
-        packing = [FORMAT_TO_STRUCT[code][0] for code in codes]
-        if RECORD_HEADER + struct.calcsize("<" + "".join(packing)) == length:
-            kinds = [f"S{p[:-1]}" if p.endswith("s") else f"<{p}" for p in packing]
-            record = np.dtype([(",header", "V3"), *zip(names, kinds, strict=True)])
+        kinds = [f"<{FIELD_TYPES[code]}" for code in codes]
+        record = np.dtype([(",header", "V3"), *zip(names, kinds, strict=True)])
+        if record.itemsize == length:
             self._layouts[key] = _Layout(name, record, dict(zip(names, codes, strict=True)))
 
     def _rows(self, name: str, *fields: str) -> Iterable[tuple[Any, ...]]:
@@ -185,3 +200,120 @@ def _records(data: NDArray[np.uint8], lengths: Stamps) -> Stamps:
             true[k + 1 : np.searchsorted(starts, ends[k])] = False
     found: Stamps = starts[true]
     return found
+
+
+class TextLog(AutopilotLog):
+    """A line for each record, with values that are already scaled."""
+
+    format = "ArduPilot text log"
+
+    def __init__(self, path: Path, progress: bool, stack: ExitStack) -> None:
+        super().__init__(path, progress)
+        self._layouts: dict[str, dict[str, str]] = {}
+        self._names: dict[str, str] = {}
+        self._instances = dict(INSTANCE_FIELDS)
+        lines = self._sorted_lines()
+        self._topics: dict[str, tuple[dict[str, Floats], Stamps]] = {}
+        self._unparsed = {
+            name: found for name, found in lines.items() if found[1] and self._is_timed(name)
+        }
+        self._fields: dict[str, list[str]] = {}
+        firsts = []
+        for name in list(self._unparsed):
+            codes = self._layouts[name]
+            with suppress(ValueError):
+                first = float(self._unparsed[name][0].partition(b",")[0])
+                firsts += (
+                    [first * CLOCK_FIELDS[next(iter(codes))]] if first or name == "ATT" else []
+                )
+            numeric = [field for field in list(codes)[1:] if codes[field] not in TEXT_CODES]
+            has_instances = self._instances.get(name) in codes
+            self._fields |= dict.fromkeys(self._parse(name) if has_instances else [name], numeric)
+        self.origin = int(min(filter(np.isfinite, firsts), default=0))
+
+    def fields(self, topics: Iterable[str] | None = None) -> dict[str, list[str]]:
+        return self._fields
+
+    def stamps(self, topic: str, measured: bool = False) -> Stamps:
+        clock, times = next(iter(self._topic(topic)[0].items()))
+        return np.clip(np.nan_to_num(times), 0, 1e12 * 3).astype(np.int64) * CLOCK_FIELDS[clock]
+
+    def order(self, topic: str) -> Stamps:
+        return self._topic(topic)[1]
+
+    def columns(self, topic: str, fields: Sequence[str]) -> list[Floats]:
+        return [self._topic(topic)[0][field] for field in fields]
+
+    def _topic(self, topic: str) -> tuple[dict[str, Floats], Stamps]:
+        if topic not in self._topics:
+            self._parse(topic)
+        return self._topics[topic]
+
+    def _is_timed(self, name: str) -> bool:
+        return next(iter(self._layouts[name])) in CLOCK_FIELDS
+
+    def _sorted_lines(self) -> dict[str, tuple[bytearray, "array[int]"]]:
+        """For each type of record, its lines without the type's name, and their numbers."""
+        lines: dict[str, tuple[bytearray, array[int]]] = {}
+        with self.path.open("rb") as file:
+            encoding = encoding_of(file.read(HEAD_BYTES))
+        with (
+            self.path.open("rb") as file,
+            io.TextIOWrapper(file, encoding, errors="replace") as decoded,
+            progress_bar("reading", self.path.stat().st_size, "B", self.progress) as bar,
+        ):
+            for number, line in enumerate(decoded):
+                name, _, rest = line.partition(",")
+                name = name.strip()
+                if number % BLOCK == 0:
+                    bar.update(file.tell() - bar.n)
+                if name in ("FMT", "FMTU", "PARM", "MSG"):
+                    self._note(name, [cell.strip() for cell in rest.split(",")])
+                elif name in self._layouts and "Z" not in self._layouts[name].values():
+                    if rest.count(",") != len(self._layouts[name]) - 1:
+                        if (
+                            not set(TEXT_CODES) & set(self._layouts[name].values())
+                            and name != "MODE"
+                        ):
+                            self.warn(DAMAGED)
+                        continue
+                    text, numbers = lines.setdefault(name, (bytearray(), array("q")))
+                    text += rest.encode()
+                    numbers.append(number)
+        return lines
+
+    def _note(self, name: str, cells: list[str]) -> None:
+        """Take a line that describes the log."""
+        row = dict(zip(self._layouts.get(name, ()), cells, strict=False))
+        with suppress(KeyError, IndexError, ValueError):
+            if name == "FMT":
+                self._layouts[cells[2]] = dict(zip(cells[4:], cells[3], strict=True)) or {"": ""}
+                self._names[cells[0]] = cells[2]
+            elif name == "FMTU":
+                described = self._names[row["FmtType"]]
+                self._instances[described] = list(self._layouts[described])[
+                    row["UnitIds"].index("#")
+                ]
+            elif name == "PARM":
+                stamp = int(row.get("TimeUS", 0)) * 1_000
+                self.parameter_history.append((stamp, row["Name"], float(row["Value"])))
+            else:
+                self.firmware = self.firmware or firmware_among([row["Message"]])
+
+    def _parse(self, name: str) -> list[str]:
+        """Turn one type's lines into numbers, and return the topics that its instances make."""
+        text, numbers = self._unparsed.pop(name)
+        try:
+            table = np.loadtxt(io.BytesIO(text), delimiter=",", comments=None, ndmin=2)
+        except ValueError:  # Text, such as a mode's name, becomes NaN.
+            table = np.genfromtxt(io.BytesIO(text), delimiter=",", comments="\0")
+            table = table.reshape(len(numbers), -1)
+        fields, order = list(self._layouts[name]), np.array(numbers)
+        instance = self._instances.get(name, "")
+        which = table[:, fields.index(instance)] if instance in fields else np.zeros(len(table))
+        topics = []
+        for number in np.unique(np.nan_to_num(which)):
+            rows = np.nan_to_num(which) == number
+            topics.append(f"{name}[{number:g}]" if number else name)
+            self._topics[topics[-1]] = dict(zip(fields, table[rows].T, strict=True)), order[rows]
+        return topics

@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 
 from rls_forgetting.aircraft.axes import Axis
 from rls_forgetting.errors import InputError
-from rls_forgetting.logs.catalogue import FLAG, PULSE, ChannelLog, Fetched, Request
-from rls_forgetting.logs.roles.choosing import Choice
+from rls_forgetting.logs.catalogue import FLAG, PULSE, ChannelLog, Choice, Fetched, Request
 from rls_forgetting.logs.roles.picks import (
     ANGLES,
     SURFACES,

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
+from rls_forgetting.logs.formats import TLOG_PACKET
 from rls_forgetting.logs.readers.autopilots.log import AutopilotLog
-from rls_forgetting.logs.roles.dialects.ardupilot import firmware_among
-from rls_forgetting.logs.signatures import TLOG_PACKET
+from rls_forgetting.logs.roles.ardupilot import firmware_among
 from rls_forgetting.logs.source import BLOCK, DAMAGED, SECOND, Floats, Stamps
 from rls_forgetting.progress import progress_bar
 

@@ -8,7 +8,7 @@ from rls_forgetting.aircraft.axes import AXES
 from rls_forgetting.errors import InputError
 from rls_forgetting.logs.readers.bags.field_path import getter
 from rls_forgetting.logs.readers.bags.fields import is_number, is_quaternion, numeric_paths
-from rls_forgetting.logs.readers.bags.salvage import Topic
+from rls_forgetting.logs.readers.bags.records import Topic
 from rls_forgetting.logs.roles.picks import (
     ANGLES,
     RATES,

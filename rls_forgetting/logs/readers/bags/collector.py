@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rls_forgetting.logs.readers.bags.fields import layout_of
-from rls_forgetting.logs.readers.bags.wire import Batch, Layout
+from rls_forgetting.logs.readers.bags.fields import Layout, layout_of
+from rls_forgetting.logs.readers.bags.records import Batch
 from rls_forgetting.logs.signals.clocks import restarts
 from rls_forgetting.logs.source import BLOCK, SECOND, Floats, Stamps
 from rls_forgetting.logs.stamps import in_order, longest_step, when_measured

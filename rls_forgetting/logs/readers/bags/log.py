@@ -11,15 +11,14 @@ from typing import Any
 
 from rls_forgetting.aircraft.axes import Axis
 from rls_forgetting.errors import InputError
-from rls_forgetting.logs.catalogue import ChannelLog, Fetched, Request
+from rls_forgetting.logs.catalogue import ChannelLog, Choice, Fetched, Request
+from rls_forgetting.logs.formats import EXPECTED
 from rls_forgetting.logs.readers.bags.choice import Chooser, Field
 from rls_forgetting.logs.readers.bags.collector import Clock, Collector, are_set
 from rls_forgetting.logs.readers.bags.fields import decoder, is_number, is_quaternion, numeric_paths
 from rls_forgetting.logs.readers.bags.storage import BagStorage
-from rls_forgetting.logs.roles.choosing import Choice
 from rls_forgetting.logs.roles.picks import ANGLES, RATES, Pick, plain, quaternion, words_of
 from rls_forgetting.logs.selection import Selection
-from rls_forgetting.logs.signatures import EXPECTED
 from rls_forgetting.logs.source import SECOND, Series, Signal, ambiguous
 from rls_forgetting.progress import progress_bar
 

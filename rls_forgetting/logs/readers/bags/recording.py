@@ -20,7 +20,7 @@ from rls_forgetting.aircraft.state import SECOND
 from rls_forgetting.errors import InputError, RunError
 from rls_forgetting.files import write_atomically
 from rls_forgetting.learning.screen import JUMP
-from rls_forgetting.logs.readers.bags.salvage import (
+from rls_forgetting.logs.readers.bags.records import (
     MCAP_CHANNEL,
     MCAP_CHUNK,
     MCAP_DATA_END,

@@ -18,16 +18,19 @@ import yaml
 from rosbags import rosbag1, rosbag2
 
 from rls_forgetting.errors import InputError
-from rls_forgetting.logs.readers.bags.salvage import (
+from rls_forgetting.logs.formats import EXPECTED, MCAP, ROS1, SQLITE, ZSTD, first_bytes
+from rls_forgetting.logs.readers.bags.records import (
+    Batch,
     Record,
     Topic,
+    batched,
+    has_chunk_indexes,
+    mcap_batches,
     scan_mcap,
     scan_ros1,
     scan_sqlite,
     zstd,
 )
-from rls_forgetting.logs.readers.bags.wire import Batch, batched, has_chunk_indexes, mcap_batches
-from rls_forgetting.logs.signatures import EXPECTED, MCAP, ROS1, SQLITE, ZSTD, first_bytes
 from rls_forgetting.logs.source import listing
 
 _STORAGE_NAME = re.compile(r"(.*?)(?:_(\d+))?\.(?:mcap|db3)(?:\.zstd)?")

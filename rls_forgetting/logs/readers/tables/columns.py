@@ -10,7 +10,7 @@ import numpy as np
 
 from rls_forgetting.aircraft.axes import AXES
 from rls_forgetting.errors import InputError
-from rls_forgetting.logs.roles.dialects.known import among
+from rls_forgetting.logs.roles.known import among
 from rls_forgetting.logs.roles.picks import (
     ANGLE_UNITS,
     SHARE_UNITS,

@@ -12,7 +12,7 @@ from itertools import islice
 from pathlib import Path
 
 from rls_forgetting.errors import InputError
-from rls_forgetting.logs.signatures import EXPECTED
+from rls_forgetting.logs.formats import EXPECTED
 
 NO_VALUE = {"", "na", "n/a", "#n/a", "null", "none", "nan", "-nan", "-", "--", "?"}
 _FULL_WIDTH = {chr(ord(plain) + 0xFEE0): plain for plain in "0123456789+-.,eE"}

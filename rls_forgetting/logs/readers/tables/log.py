@@ -10,7 +10,7 @@ import numpy as np
 
 from rls_forgetting.aircraft.axes import Axis
 from rls_forgetting.errors import InputError
-from rls_forgetting.logs.catalogue import ChannelLog, Fetched, Request
+from rls_forgetting.logs.catalogue import ChannelLog, Choice, Fetched, Request
 from rls_forgetting.logs.readers.tables import headless
 from rls_forgetting.logs.readers.tables.columns import (
     Column,
@@ -22,7 +22,6 @@ from rls_forgetting.logs.readers.tables.columns import (
     in_aircraft_axes,
 )
 from rls_forgetting.logs.readers.tables.text import TextTable
-from rls_forgetting.logs.roles.choosing import Choice
 from rls_forgetting.logs.roles.picks import (
     ANGLES,
     RATES,

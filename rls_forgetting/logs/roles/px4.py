@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from rls_forgetting.aircraft.mix import Mix
-from rls_forgetting.logs.roles.dialects.known import VEHICLES, Known, among
+from rls_forgetting.logs.roles.known import VEHICLES, Known, among
 from rls_forgetting.logs.roles.picks import ANGLES, RATES, SURFACES, Pick
 from rls_forgetting.logs.source import (
     ANGLE_LOOP_OFF,

@@ -1,7 +1,8 @@
-"""Read bag files that were cut short, which rosbags refuses because their index is missing.
+"""The records of bag files: in batches from an indexed MCAP file, and one by one from any other.
 
-Each scanner walks one file from its start and stops, or raises, where the data ends. The record
-layouts are those of the MCAP specification, the ROS 1 bag format 2.0 and rosbag2's SQLite schema.
+rosbags refuses a file that was cut short, because its index is missing. A scanner walks such a file
+from its start and stops, or raises, where the data ends. The layouts are those of the MCAP
+specification, the ROS 1 bag format 2.0 and rosbag2's SQLite schema.
 """
 
 import bz2
@@ -9,19 +10,21 @@ import io
 import sqlite3
 import struct
 import sys
-from collections.abc import Iterator
+import zlib
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
+import numpy as np
 from lz4.frame import LZ4FrameDecompressor  # type: ignore[import-untyped]
 
-if sys.version_info >= (3, 14):
-    from compression import zstd
-else:
-    from backports import zstd
+from rls_forgetting.logs.source import Stamps
 
-__all__ = ["Record", "Topic", "inflate", "scan_mcap", "scan_ros1", "scan_sqlite", "zstd"]
+if sys.version_info >= (3, 14):
+    from compression import zstd as zstd
+else:
+    from backports import zstd as zstd
 
 MCAP_SCHEMA, MCAP_CHANNEL, MCAP_MESSAGE, MCAP_CHUNK, MCAP_DATA_END = 3, 4, 5, 6, 15
 ROS1_MESSAGE, ROS1_CHUNK, ROS1_CONNECTION = b"\x02", b"\x05", b"\x07"
@@ -146,3 +149,108 @@ def inflate(compression: str, data: bytes) -> bytes:
     if compression == "lz4":
         return bytes(LZ4FrameDecompressor().decompress(data))
     return bz2.BZ2Decompressor().decompress(data) if compression == "bz2" else data
+
+
+MCAP_MESSAGE_INDEX = 7
+RECORD_HEADER, MESSAGE_HEADER = 9, 22
+BATCH_BYTES = 1 << 20
+
+
+class Batch(NamedTuple):
+    """Serialised messages, and when each was recorded."""
+
+    topic: Topic
+    times: Stamps
+    data: bytes
+    starts: Stamps
+    sizes: Stamps
+
+    def message(self, row: int) -> bytes:
+        """One message's bytes."""
+        return self.data[self.starts[row] : self.starts[row] + self.sizes[row]]
+
+    def records(self) -> Iterator[Record]:
+        """The messages one by one."""
+        return ((self.topic, time, self.message(k)) for k, time in enumerate(self.times.tolist()))
+
+
+def batched(records: Iterable[Record]) -> Iterator[Batch]:
+    """Sort a stream of messages into batches."""
+    waiting: dict[Topic, tuple[list[int], list[bytes]]] = {}
+    size = 0
+
+    def flush() -> Iterator[Batch]:
+        for topic, (times, messages) in waiting.items():
+            sizes = np.array([len(message) for message in messages])
+            yield Batch(topic, np.array(times), b"".join(messages), sizes.cumsum() - sizes, sizes)
+        waiting.clear()
+
+    for topic, time, data in records:
+        times, messages = waiting.get(topic) or waiting.setdefault(topic, ([], []))
+        times.append(time)
+        messages.append(data)
+        size += len(data)
+        if size > BATCH_BYTES:
+            yield from flush()
+            size = 0
+    yield from flush()
+
+
+def has_chunk_indexes(path: Path) -> bool:
+    """Whether an MCAP file's messages are in chunks that are each followed by their indexes."""
+    with path.open("rb") as file:
+        opcodes = (opcode for opcode, _, _ in _top_records(file))
+        first = next((opcode for opcode in opcodes if opcode in (MCAP_CHUNK, MCAP_MESSAGE)), None)
+        return first == MCAP_CHUNK and next(opcodes, None) == MCAP_MESSAGE_INDEX
+
+
+def mcap_batches(
+    path: Path, topics: dict[int, Topic], names: Collection[str], damaged: Callable[[], None]
+) -> Iterator[Batch]:
+    """The messages of some topics, chunk by chunk. A chunk without any of them is not read."""
+    with path.open("rb") as file:
+        chunk, data = (0, 0), None
+        for opcode, start, size in _top_records(file):
+            if opcode == MCAP_CHUNK:
+                chunk, data = (start, size), None
+            elif opcode == MCAP_MESSAGE_INDEX:
+                topic = topics.get(int.from_bytes(file.read(2), "little"))
+                if topic is None or topic.name not in names or size <= 6:
+                    continue
+                try:
+                    times, offsets = np.frombuffer(file.read(size - 2)[4:], "<i8").reshape(-1, 2).T
+                    if data is None:
+                        file.seek(chunk[0])
+                        data = _records_of(file.read(chunk[1]))
+                    sizes = np.ndarray((len(data) - 8,), "<i8", data, 1, (1,))[offsets]
+                    if np.any(
+                        (sizes < MESSAGE_HEADER) | (offsets + RECORD_HEADER + sizes > len(data))
+                    ):
+                        raise ValueError("a message beyond its chunk")
+                except Exception:  # A damaged chunk can fail anywhere in a decompressor.
+                    damaged()
+                    continue
+                starts = offsets + RECORD_HEADER + MESSAGE_HEADER
+                yield Batch(topic, times.copy(), data, starts, sizes - MESSAGE_HEADER)
+
+
+def _top_records(file: io.BufferedReader) -> Iterator[tuple[int, int, int]]:
+    """The opcode, start and size of each record of the data section, with the file at its start."""
+    at, end = 8, file.seek(0, io.SEEK_END)
+    while at + RECORD_HEADER <= end:
+        file.seek(at)
+        opcode, size = struct.unpack("<BQ", file.read(RECORD_HEADER))
+        if opcode == MCAP_DATA_END:
+            return
+        if opcode == 0 or at + size > end:
+            raise ValueError("a damaged record")
+        yield opcode, at + RECORD_HEADER, size
+        at += RECORD_HEADER + size
+
+
+def _records_of(chunk: bytes) -> bytes:
+    checksum, length = struct.unpack_from("<II", chunk, 24)
+    data = inflate(chunk[32 : 32 + length].decode(), chunk[40 + length :])
+    if checksum and zlib.crc32(data) != checksum:
+        raise ValueError("a wrong checksum")
+    return data

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from rls_forgetting.logs.roles.dialects.known import Known, among
+from rls_forgetting.logs.roles.known import Known, among
 from rls_forgetting.logs.roles.picks import ANGLES, RATES, SURFACES
 from rls_forgetting.logs.source import (
     ANGLE_LOOP_OFF,

@@ -1,8 +1,8 @@
 """The signals of MAVLink, of mavros, and of a decoded Betaflight or INAV blackbox log."""
 
 from rls_forgetting.errors import InputError
-from rls_forgetting.logs.roles.dialects import ardupilot
-from rls_forgetting.logs.roles.dialects.known import VEHICLES, Known, among
+from rls_forgetting.logs.roles import ardupilot
+from rls_forgetting.logs.roles.known import VEHICLES, Known, among
 from rls_forgetting.logs.roles.picks import ANGLES, RATES, SURFACES
 from rls_forgetting.logs.source import DEGREE, DISARMED, HOVERING, ON_GROUND
 
