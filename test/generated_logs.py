@@ -175,11 +175,18 @@ def write_bag(path, records, storage="mcap", compression=None, store=None):
     return path
 
 
-def write_ulog(path, topics, start=0.0, parameters=()):
-    """Write a ULog. `topics` maps a name, or (name, instance), to (seconds, {field: values})."""
+def write_ulog(path, topics, start=0.0, parameters=(), changes=()):
+    """Write a ULog. `topics` maps a name, or (name, instance), to (seconds, {field: values}).
+
+    `parameters` are names, whose values are 0, or a dict. `changes` are (seconds, name, value).
+    """
 
     def message(kind, body):
         return struct.pack("<HB", len(body), ord(kind)) + body
+
+    def parameter(name, value):
+        key = f"float {name}".encode()
+        return message("P", bytes([len(key)]) + key + struct.pack("<f", value))
 
     head = [
         b"ULog\x01\x12\x35\x01" + struct.pack("<Q", round(start * 1e6)),
@@ -198,8 +205,9 @@ def write_ulog(path, topics, start=0.0, parameters=()):
         for time, row in zip(times, table, strict=True):
             body = struct.pack("<HQ", key, round(time * 1e6)) + row.tobytes()
             rows.append((time, message("D", body)))
-    keys = [f"int32_t {name}".encode() for name in parameters]
-    head += [*formats.values(), *(message("P", bytes([len(k)]) + k + bytes(4)) for k in keys)]
+    values = parameters if isinstance(parameters, dict) else dict.fromkeys(parameters, 0)
+    head += [*formats.values(), *(parameter(*item) for item in values.items())]
+    rows += [(time, parameter(name, value)) for time, name, value in changes]
     rows.sort(key=lambda row: row[0])
     path.write_bytes(b"".join(head + subscriptions + [row for _, row in rows]))
     return path

@@ -1,11 +1,16 @@
 """The options that pick signals from a log, for every command that reads one."""
 
 import argparse
+import re
+import shlex
+from collections.abc import Sequence
 from dataclasses import fields
 
 from rls_forgetting.logs.selection import NONE, SIGNALS, Selection
 
-LOG_HELP = "a rosbag, a .ulg, .bin, .log, .tlog, .mat or CSV file, or a folder of CSV files"
+LOG_HELP = "a rosbag, a .ulg, .bin, .log, .tlog, .mat or CSV file, or a folder of tables"
+_OPTION = r"""--[a-z-]+ (?:'[^']*'|"'"|[^\s'";,])+"""
+_ADVISED = re.compile(rf"(?:add|give|as in) ({_OPTION}(?: {_OPTION})*)")
 
 
 def add_log_options(parser: argparse.ArgumentParser) -> None:
@@ -63,3 +68,19 @@ def selection_from(args: argparse.Namespace) -> Selection:
     if given.get("axis") in (None, "all"):
         given["axis"] = "roll"
     return Selection(**given)
+
+
+def command_to_try(argv: Sequence[str], message: str) -> str:
+    """The command line with the options that an error advises, quoted for a shell; or nothing.
+
+    >>> command_to_try(["identify", "a b.csv"], "no aileron; give --aileron '(#2 - #3)/2'")
+    "rls-forgetting identify 'a b.csv' --aileron '(#2 - #3)/2'"
+    """
+    words = [word for found in _ADVISED.findall(message) for word in shlex.split(found)]
+    known = {f"--{field.name.replace('_', '-')}" for field in fields(Selection)}
+    advised = dict(zip(words[::2], words[1::2], strict=False))
+    if not advised or not advised.keys() <= known:
+        return ""
+    # argparse would take a value such as -da for an option.
+    pairs = ([f"{k}={v}"] if v.startswith("-") else [k, v] for k, v in advised.items())
+    return shlex.join(["rls-forgetting", *argv, *(word for pair in pairs for word in pair)])

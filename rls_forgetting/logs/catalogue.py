@@ -33,8 +33,8 @@ from rls_forgetting.logs.roles.picks import (
 )
 from rls_forgetting.logs.selection import DERIVE, NONE, Selection
 from rls_forgetting.logs.signals import clocks
-from rls_forgetting.logs.signals.autopilot import through_mixer
 from rls_forgetting.logs.signals.combining import combined, without_silence
+from rls_forgetting.logs.signals.surfaces import through_mixer
 from rls_forgetting.logs.source import (
     Autopilot,
     Channels,
@@ -141,6 +141,28 @@ class ChannelLog(Log):
         """Each role's ROS topic, message type and field."""
         return {}
 
+    def has_clock(self, selection: Selection) -> bool:
+        """Whether the samples' times are known."""
+        return True
+
+    def spelling(self, channel: str, in_sum: bool = False) -> str:
+        """How a user writes a channel as a source, or as a term of one."""
+        return f'"{channel}"' if in_sum and re.search(r"[-+*()]", channel) else channel
+
+    def fill(self, selection: Selection) -> Choice:
+        """Fill each role that can be, and note in `passed_over` what is wrong with the others."""
+        choice = Choice()
+        for role in ROLES:
+            text = selection.source(role)
+            if text == NONE or (text == DERIVE and role in RATES):
+                continue
+            try:
+                if pick := _named(self, role, text) if text else _found(self, role, choice.picks):
+                    choice.picks[role] = pick
+            except InputError as error:
+                choice.passed_over[role] = str(error)
+        return choice
+
     def decide(self, selection: Selection, axes: Sequence[Axis]) -> Choice:
         """Fill the roles, or raise InputError."""
         return _chosen(self, selection, axes)
@@ -216,23 +238,16 @@ class ChannelLog(Log):
                 frozenset(r for r, p in picks.items() if known.estimates & {*p.channels}),
                 own_signals,
             ),
+            known.usual_outputs,
+            known.travel,
         )
 
 
 def _chosen(log: ChannelLog, selection: Selection, axes: Sequence[Axis]) -> Choice:
     """Fill every role. Raise InputError if a named signal is absent, or if all `axes` are."""
-    choice, refused = Choice(), []
+    choice = log.fill(selection)
     picks, problems = choice.picks, choice.passed_over
-    for role in ROLES:
-        text = selection.source(role)
-        if text == NONE or (text == DERIVE and role in RATES):
-            continue
-        try:
-            if pick := _named(log, role, text) if text else _found(log, role, picks):
-                picks[role] = pick
-        except InputError as error:
-            problems[role] = str(error)
-            refused += [role] if text else []
+    refused = list(filter(selection.source, problems))
     for axis in axes:
         # Without its angle, the candidates for an axis's rate are not worth a word.
         needed = [axis.name, axis.surface, *([axis.rate] if axis.name in picks else [])]

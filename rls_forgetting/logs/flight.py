@@ -3,14 +3,14 @@
 import math
 import os
 from collections.abc import Iterable
-from dataclasses import replace
 
 from rls_forgetting.aircraft.axes import AXES, find_axis
 from rls_forgetting.errors import InputError
+from rls_forgetting.logs.advice import advice
 from rls_forgetting.logs.catalogue import ChannelLog
 from rls_forgetting.logs.formats import about, open_log
 from rls_forgetting.logs.selection import Selection
-from rls_forgetting.logs.signals.axis import assemble
+from rls_forgetting.logs.signals.axis import Assembly
 from rls_forgetting.logs.signals.rows import CONTEXT, Flight, ParameterChange
 
 __all__ = [
@@ -60,14 +60,17 @@ def flights_of(
     """As `load_flights`, of a log that is open."""
     _check(selection)
     wanted = [find_axis(name) for name in axes]
-    channels = log.read_axes(selection, wanted)
+    try:
+        log.decide(selection, wanted)
+    except InputError as error:
+        raise InputError(f"{error}{advice(log, selection, wanted)}") from None
+    assembly = Assembly(log, log.read_axes(selection, wanted), selection)
     warnings, skipped = log.warnings, log.skipped
     flights: dict[str, Flight | InputError] = {}
     for axis in wanted:
         log.warnings, log.skipped = list(warnings), skipped.copy()
-        own = channels if axis is wanted[-1] else replace(channels, signals=dict(channels.signals))
         try:
-            flights[axis.name] = assemble(log, own, axis, selection)
+            flights[axis.name] = assembly.flight(axis)
         except InputError as error:
             flights[axis.name] = error.with_traceback(None)
     log.warnings, log.skipped = warnings, skipped

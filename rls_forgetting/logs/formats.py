@@ -25,6 +25,8 @@ DATAFLASH = b"\xa3\x95\x80"
 TLOG_PACKET = re.compile(rb"(?s)\x00[\x00-\x0e].{6}[\xfd\xfe]")
 """A big-endian count of microseconds before the year 2100, then a MAVLink 1 or 2 packet."""
 BLACKBOX = b"H Product:Blackbox"
+TABLE_SUFFIXES = {".csv", ".txt", ".tsv", ".dat", ".asc"}
+"""Of the files that are read from a folder."""
 EXPECTED = "give a rosbag, a .ulg, .bin, .log, .tlog, .mat or CSV file, or a folder of CSV files"
 
 _UNPACK = "unpack it, and give the log inside"
@@ -152,7 +154,7 @@ def _is_bag(path: Path, head: bytes) -> bool:
 
 def _is_csv_folder(path: Path, head: bytes) -> bool:
     suffixes = {file.suffix.lower() for file in path.iterdir()} if path.is_dir() else set()
-    return ".csv" in suffixes and not suffixes & {".mcap", ".db3", ".zstd"}
+    return bool(suffixes & TABLE_SUFFIXES) and not suffixes & {".mcap", ".db3", ".zstd"}
 
 
 def _is_dataflash_text(path: Path, head: bytes) -> object:

@@ -1,6 +1,7 @@
 """What every log format provides: a list of its signals, and the chosen ones as arrays."""
 
 import math
+import shlex
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
@@ -24,6 +25,8 @@ DEGREE = math.pi / 180
 MAX_SAMPLES = 20_000_000
 """The most samples of one signal that are read: 55 hours at 100 Hz."""
 MAX_SPAN = 7 * 86400 * SECOND
+LONG_LOG = 1_000_000
+"""From this many rows on, signals are kept in single precision, which halves their memory."""
 BLOCK = 1 << 16
 """Long signals are worked on this many samples at a time, to keep temporary arrays small."""
 DISARMED, ON_GROUND, HOVERING = "disarmed", "on the ground", "hovering"
@@ -115,9 +118,12 @@ class Channels:
 
     `roll`, `rate` and `aileron` are those of the first axis asked for that the log has, and
     `aileron_timing` is that surface's timing. `signals` has every axis's by name, with whatever
-    else was found; `lacking` says why an axis is not there. `pulses` are the servo outputs by
-    number, and `outputs` has for each surface that is one of them its number and whether that is
-    a guess. For a bag, `topics` has each role's topic, message type and field.
+    else was found; `lacking` says why an axis is not there. For a bag, `topics` has each role's
+    topic, message type and field.
+
+    `pulses` are the servo outputs by number. `outputs` has, for each surface that is one of them,
+    its number and whether that is a guess. A guess rests on the autopilot's `usual_outputs`, and on
+    `travel` µs for a full deflection.
     """
 
     clock: str
@@ -135,6 +141,8 @@ class Channels:
     pulses: dict[int, Series] = field(default_factory=dict)
     outputs: dict[str, tuple[int, bool]] = field(default_factory=dict)
     autopilot: Autopilot = Autopilot()
+    usual_outputs: dict[str, int] = field(default_factory=dict)
+    travel: int = 500
 
 
 class Log(ABC):
@@ -209,8 +217,10 @@ def missing(role: str, candidates: Iterable[str]) -> InputError:
 
 def ambiguous(role: str, candidates: Iterable[str]) -> InputError:
     """The error for a role that several signals could fill."""
+    names = list(candidates)
     return InputError(
-        f"the {spoken(role)} could be any of {listing(candidates)}; choose with {option(role)}"
+        f"the {spoken(role)} could be any of {listing(names)}; choose with {option(role)}, as in "
+        f"{option(role)} {shlex.quote(names[0])}"
     )
 
 

@@ -41,7 +41,7 @@ def longest_step(stamps: Stamps) -> int:
     return max(SHORTEST_GAP, GAP_STEPS * usual_step(stamps))
 
 
-def logging_rate(series: Series) -> float:
+def logging_rate(series: Series, may_repeat: bool = True) -> float:
     """Hz at which a signal has new samples, or 0 if it has but one.
 
     A slow signal in a table of faster rows is often repeated until its next sample. That is
@@ -51,11 +51,16 @@ def logging_rate(series: Series) -> float:
     stride = max((len(series.stamps) - BLOCK) // 2, 0)  # The middle of a log is most often flight.
     stamps, values = (x[stride : stride + BLOCK] for x in (series.stamps, series.values))
     changes = np.flatnonzero(values[1:] != values[:-1]) + 1
-    if 50 < len(changes) < 0.7 * len(values) and len(np.unique(values[changes])) > 20:
+    if (
+        may_repeat
+        and 50 < len(changes) < 0.7 * len(values)
+        and len(np.unique(values[changes])) > 20
+    ):
         holds = np.diff(stamps[changes])
         hold = np.median(holds)
         steady = np.abs(holds - hold) < 1.5 * step
-        if 1.5 * step < hold <= SECOND / 4 and steady.mean() > 0.8:
+        # A quantised signal repeats too, but it often changes from one row to the next.
+        if np.mean(holds < 1.5 * step) < 0.05 and hold <= SECOND / 4 and steady.mean() > 0.8:
             return SECOND / float(holds[steady].mean())
     return SECOND / step if step else 0.0
 

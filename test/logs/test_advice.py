@@ -169,7 +169,7 @@ def outputs(tmp_path, **servos):
 def test_servo_outputs(tmp_path, servos, axis, options):
     path = outputs(tmp_path, **servos)
     better = followed(path, options, axis)
-    assert better != options
+    assert bool(options) == (better != options)
     assert_flown(path, options=better, axes=[axis])
 
 

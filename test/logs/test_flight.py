@@ -171,9 +171,10 @@ def test_what_is_not_a_log_gets_one_line(tmp_path, content, message):
 def test_a_missing_library_is_named_with_its_install_command(tmp_path, monkeypatch, package):
     path = {
         "pyulog": write_ulog(tmp_path / "log.ulg", px4_topics(SAMPLES[:10])),
-        "pymavlink": write_dataflash(tmp_path / "log.bin", SAMPLES[:10]),
+        "pymavlink": tmp_path / "log.tlog",
         "rosbags": tmp_path,
     }[package]
+    (tmp_path / "log.tlog").write_bytes(bytes(8) + b"\xfd")
     monkeypatch.setitem(sys.modules, package, None)
     with pytest.raises(InputError, match=f"pip install {package}"):
         load_flight(path)

@@ -23,7 +23,7 @@ CASES = {
     "plotjuggler.csv": (-6, 40),
     "no_header.txt --time 1 --roll 2 --rate 3 --aileron 4": (-6, 40),
     "no_time.csv --sample-rate 50": (-6, 40),
-    "elevons.bin --aileron '(RCOU.C1 - RCOU.C2)/1000'": (-6, 40),
+    "elevons.bin": (-6, 40),
     "blackbox.csv": (-6, 40),
     "bursty_stamps.csv": (-6, 40),
     "unchunked.mcap": (-3, 8),

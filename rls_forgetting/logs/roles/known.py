@@ -47,6 +47,8 @@ class Known:
         self.flags: list[Flag] = []
         self.pulses: dict[int, str] = {}
         self.guesses: dict[str, Pick] = {}
+        self.usual_outputs: dict[str, int] = {}
+        self.travel = 500
         self.vehicle = ""
         self.autopilot = ""
         self.context: dict[str, Pick] = {}
@@ -136,10 +138,10 @@ class Known:
             return
         channels = (self.log.channel(key) for key in keys)
         self.pulses = {number: name for number, name in enumerate(channels, 1) if name}
+        self.usual_outputs, self.travel = usual, travel
         for surface, number in usual.items():
-            # The flight then shows which output it is, and the advice names that.
-            other = next(iter(self.pulses.values()), None) if surface == "aileron" else None
-            if name := self.pulses.get(number, other):
+            # Where the usual output is absent, any stands in until the flight shows the right one.
+            if name := self.pulses.get(number, next(iter(self.pulses.values()), None)):
                 mix = Mix({name: 1 / travel}, -1500 / travel)
                 self.guesses[surface] = Pick(f"({name} - 1500)/{travel}", (mix,), 1.0, guessed=True)
 

@@ -29,7 +29,9 @@ class Pick:
     """One mix, or four for a quaternion's x, y, z and w. `unit` is as in `Series`.
 
     `unordered` marks a quaternion that is only taken to have w first, and `guessed` a servo
-    output that is only taken to be its surface. The data decides about both.
+    output that is only taken to be its surface. A pick with a `pairing` is a left and a right
+    surface, which may be logged in the same sense or mirrored. It is 0 where both serve one axis,
+    and else 1 for their common motion and −1 for their differential. The data decides all three.
     """
 
     label: str
@@ -37,6 +39,7 @@ class Pick:
     unit: float | None = None
     unordered: bool = False
     guessed: bool = False
+    pairing: int | None = None
 
     @property
     def channels(self) -> list[str]:
@@ -120,66 +123,66 @@ _ANGLES = {
     DEGREE / 10: "ddeg decideg decidegrees",
     DEGREE / 100: "cdeg centideg centidegrees",
 }
-ANGLE_UNITS = {"dps": DEGREE} | {
+ANGLE_UNITS = {"dps": DEGREE, "rps": 1.0} | {
     name + per_second: factor
     for factor, names in _ANGLES.items()
     for name in names.split()
     for per_second in ("", "s", "ps", "sec")
 }
 SPEED_UNITS = (
-    dict.fromkeys(["ms", "mps"], 1.0)
-    | dict.fromkeys(["kt", "kts", "kn", "knots"], 1852 / 3600)
+    dict.fromkeys(["ms", "mps", "msec"], 1.0)
+    | dict.fromkeys(["kt", "kts", "kn", "knot", "knots"], 1852 / 3600)
     | dict.fromkeys(["kmh", "kph"], 1 / 3.6)
-    | dict.fromkeys(["fts", "fps", "ftsec"], 0.3048)
+    | dict.fromkeys(["fts", "fps", "ftsec", "ftps"], 0.3048)
     | {"mph": 0.44704, "cms": 0.01}
 )
 SHARE_UNITS = dict.fromkeys(["norm", "normalised", "normalized"], 1.0) | dict.fromkeys(
     ["percent", "pct"], 0.01
 )
 PULSE_UNITS = ("us", "μs", "pwm")
-_UNITS = {*TIME_UNITS, *ANGLE_UNITS, *SPEED_UNITS, *SHARE_UNITS, *PULSE_UNITS}
+UNITS = {*TIME_UNITS, *ANGLE_UNITS, *SPEED_UNITS, *SHARE_UNITS, *PULSE_UNITS}
 
 
-def _rate(angle: str, letter: str, axis: str) -> set[str]:
-    gyros = ("gyro", "gyr", "imugyr", "angularvelocity")
-    return {letter, f"{angle}rate", f"{angle}speed", *(gyro + axis for gyro in gyros)}
+def _rate(angle: str, letter: str, axis: str) -> str:
+    return f"{letter}|{angle}(rate|speed)|(gyro?|imugyr|angularvelocity){axis}"
 
 
-def _surface(name: str, letter: str, *short: str) -> set[str]:
-    endings = ("s", "cmd", "command")
-    return {f"d{letter}", f"δ{letter}", f"delta{letter}", *short, *(name + e for e in endings)}
-
-
+_AILERON = "d(el|elta)?a|δa|d?ail|deltaail|d?aileron|aln"
+_ELEVATOR = "d(el|elta)?e|δe|d?(ele|elev|elv)|deltaelev?|d?elevator|el"
+_RUDDER = "d(el|elta)?r|δr|d?(rudd?|rdr)|deltarud|d?rudder"
+_SURFACES = {"aileron": _AILERON, "elevator": _ELEVATOR, "rudder": _RUDDER}
+_COMMAND, _POSITION = "(s|cmd|command)?", "(pos|position|defl|deflection|angle)"
 ALIASES = {
-    "time": {"t", "timestamp", "stamp", "systime", "simtime", "elapsed", "elapsedtime", "seconds"}
-    | {"tout"},
-    "roll": {"phi", "φ", "rollangle", "bank", "bankangle", "attroll"},
-    "pitch": {"theta", "θ", "pitchangle", "attpitch"},
-    "yaw": {"psi", "ψ", "yawangle", "attyaw", "heading"},
-    "rate": _rate("roll", "p", "x"),
-    "pitch_rate": _rate("pitch", "q", "y"),
-    "yaw_rate": _rate("yaw", "r", "z"),
-    "aileron": _surface("aileron", "a", "ail"),
-    "elevator": _surface("elevator", "e", "ele", "elev"),
-    "rudder": _surface("rudder", "r", "rud", "rudd"),
-    "airspeed": {"ias", "cas", "eas", "tas", "va", "vt", "vair", "vtas", "vias", "vcas", "aspd"}
-    | {f"{kind}airspeed" for kind in ("indicated", "calibrated", "true")},
-    "alpha": {"α", "aoa", "angleofattack"},
-    "beta": {"β", "aos", "ssa", "sideslip", "sideslipangle"},
-    "height": {"agl"},
-    "airborne": {"inair", "flying", "isflying", "inflight"},
-    "armed": {"isarmed"},
-    "disarmed": set[str](),
-    "landed": {"onground", "wow", "weightonwheels"},
-    "hovering": {"hover", "ishovering"},
-} | {f"q{axis}": {f"quat{axis}", f"orientation{axis}"} for axis in "xyzw"}
-_LAST_RESORTS = {
-    role: {f"twistangular{k}", f"omega{k}", f"w{k}", f"{k}gyro", f"rate{angle}", f"gyro{angle}"}
-    for role, angle, k in zip(("rate", *RATES[1:]), ANGLES, "xyz", strict=True)
-} | {
-    name: {name + ending for ending in ("pos", "position", "deflection", "angle")}
-    for name in SURFACES
+    "time": ["t|timestamp|stamp|systime|simtime|elapsed|elapsedtime|seconds|tout"],
+    "roll": ["phi|φ|rollangle|bank|bankangle|attroll"],
+    "pitch": ["theta|θ|pitchangle|attpitch", "the|thet|tht|ptch"],
+    "yaw": ["psi|ψ|yawangle|attyaw|heading|headingangle", "hdg|trueheading"],
+    **{
+        name: [_rate(angle, letter, k), f"(twistangular|omega|w){k}|{k}gyro|(rate|gyro){angle}"]
+        for name, angle, letter, k in zip(("rate", *RATES[1:]), ANGLES, "pqr", "xyz", strict=True)
+    },
+    **{name: [f"({a}){_COMMAND}", f"({a}){_POSITION}"] for name, a in _SURFACES.items()},
+    "airspeed": [
+        "v?tas|vt|vtrue|vtotal|trueairspeed",
+        "v?[ice]as|k[ice]as|va|vair|aspd|(indicated|calibrated|equivalent)airspeed",
+    ],
+    "alpha": ["α|aoa|angleofattack|alfa|alph"],
+    "beta": ["β|aos|aoss|ssa|sideslip|sideslipangle|angleofsideslip"],
+    "height": ["agl"],
+    "airborne": ["inair|flying|isflying|inflight"],
+    "armed": ["isarmed"],
+    "landed": ["onground|wow|weightonwheels"],
+    "hovering": ["hover|ishovering"],
+} | {f"q{axis}": [f"(quat|orientation){axis}"] for axis in "xyzw"}
+"""For each role, patterns of a column's stem. The first that any column matches is used."""
+_SENSOR = r"((ahrs|imu|ins|ekf|nav|d?adc|adu|airdata|vane|boom|body|meas|measured|sensor)\d*)"
+_STATE = "(b|body|meas|measured|filt|filtered|est|true)"
+_PAIRS = {
+    "aileron": [(f"{_AILERON}|flaperon", 0), ("elevon", -1)],
+    "elevator": [(_ELEVATOR, 0), ("elevon", 1), ("vtail|ruddervator", 1)],
+    "rudder": [(_RUDDER, 0), ("vtail|ruddervator", -1)],
 }
+"""The left and right surfaces that make a role: their name, and their `Pick.pairing`."""
 
 
 @dataclass(frozen=True)
@@ -204,19 +207,54 @@ class ColumnName:
         words = re.findall(r"[^\W_]+|°", re.sub(r"^(time(?:stamp)?)([mun]s)$", r"\1 \2", text))
         for length in (2, 1):
             unit = "".join(words[-length:])
-            if len(words) > length and unit in _UNITS:
+            if len(words) > length and unit in UNITS:
                 return cls("".join(words[:-length]), unit)
         return cls("".join(words), "")
 
 
 def columns_for(role: str, names: list[ColumnName]) -> list[int]:
-    """The columns that could fill a role. The role's own name beats its aliases."""
+    """The columns that could fill a role.
+
+    The role's own name beats its aliases, and those beat either with a sensor's name or a word
+    such as "measured" added.
+
+    >>> columns_for("roll_rate", [ColumnName.parse(n) for n in ("climb_rate", "Ahrs1_bRollRate")])
+    [1]
+    """
     role = role.removeprefix("roll_")
-    own = {"time", "timeboot"} if role == "time" else {role.replace("_", "")}
-    for stems in (own, ALIASES[role], _LAST_RESORTS.get(role, ())):
-        if found := [index for index, name in enumerate(names) if name.stem in stems]:
+    patterns = [
+        "time|timeboot" if role == "time" else role.replace("_", ""),
+        *ALIASES.get(role, ()),
+    ]
+    if role in ROLES:
+        patterns += [f"{_SENSOR}?({pattern}){_STATE}?" for pattern in patterns]
+    if role in ("rate", *RATES[1:]):
+        patterns += [f"{_SENSOR}?(b(?=...))?({pattern}){_STATE}?" for pattern in patterns[1:]]
+    for pattern in map(re.compile, patterns):
+        if found := [index for index, name in enumerate(names) if pattern.fullmatch(name.stem)]:
             return [k for k in found if names[k].unit not in ("pwm", *SHARE_UNITS)] or found
     return [index for index, name in enumerate(names) if role == "time" and role in name.stem]
+
+
+def pair_for(role: str, names: list[ColumnName]) -> tuple[int, int, int] | None:
+    """The left and the right column that make a surface, and their `Pick.pairing`.
+
+    >>> pair_for("aileron", [ColumnName.parse(name) for name in ("da_r", "da_l_in", "da_l")])
+    (2, 0, 0)
+    """
+    for name, pairing in _PAIRS.get(role, ()):
+        for ending in (_COMMAND, _POSITION):
+            sides = [
+                [
+                    index
+                    for index, column in enumerate(names)
+                    if re.fullmatch(f"(({side})({name})|({name})({side})){ending}", column.stem)
+                ]
+                for side in ("l|lh|lt|left|1", "r|rh|rt|right|2")
+            ]
+            if len(sides[0]) == len(sides[1]) == 1:
+                return sides[0][0], sides[1][0], pairing
+    return None
 
 
 def split_unit(role: str, text: str) -> tuple[str, float | None]:
@@ -234,7 +272,7 @@ def split_unit(role: str, text: str) -> tuple[str, float | None]:
         return f"({source.strip()} - 1500)/500", 1.0
     if colon and (factor := (units | SHARE_UNITS if role in SURFACES else units).get(key)):
         return source.strip(), factor
-    if colon and key in _UNITS:
+    if colon and key in UNITS:
         raise InputError(f"{unit} is not a unit of the {spoken(role)}; give another")
     return text, None
 

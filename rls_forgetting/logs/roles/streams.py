@@ -75,10 +75,15 @@ def add_blackbox(known: Known) -> None:
     """Add what the blackbox's names tell."""
     if not known.log.channel("gyroADC[0]"):
         return
-    known.autopilot = "inav" if known.log.channel("attitude[0]") else "betaflight"
+    is_inav = any(map(known.log.channel, ("attitude[0]", "axisRate[0]", "navState")))
+    known.autopilot = "inav" if is_inav else "betaflight"
     for k, (angle, rate) in enumerate(zip(ANGLES, RATES, strict=True)):
         known.offer(angle, f"{'-' if angle == 'pitch' else ''}attitude[{k}]", unit=DEGREE / 10)
         known.offer(rate, f"{'-' if k else ''}gyroADC[{k}]", unit=DEGREE)
+        sign = "-" if k else ""
+        known.offer(f"{rate}_demand", f"{sign}axisRate[{k}]", f"{sign}setpoint[{k}]", unit=DEGREE)
+    if attitude := known.quaternion("quaternion", ("[1]", "[2]", "[3]", "[0]")):
+        known.picks.setdefault("roll", []).append(attitude.from_z_up())
     known.offer("roll", "heading[0]")  # as Blackbox Explorer exports it
     known.offer("airspeed", "AirSpeed", unit=0.01)
     known.outputs((f"servo[{k}]" for k in range(16)), USUAL_OUTPUTS)

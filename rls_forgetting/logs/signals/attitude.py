@@ -1,8 +1,13 @@
 """Angles and body rates from an attitude: aerospace (yaw, pitch, roll) Euler angles."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from rls_forgetting.aircraft.axes import Axis
 from rls_forgetting.aircraft.state import LARGEST_SIGNAL
+from rls_forgetting.logs.roles.picks import ANGLES
+from rls_forgetting.logs.signals import align
 from rls_forgetting.logs.source import BLOCK, SECOND, Floats, Mask, Series
 from rls_forgetting.logs.stamps import longest_step
 
@@ -102,3 +107,17 @@ def wrapped(roll: Floats) -> Floats:
 
 def _could_wrap(roll: Floats) -> bool:
     return len(roll) > 1 and bool(np.ptp(roll) <= TURN * 1.001)
+
+
+def rate_of(signals: dict[str, Series], axis: Axis) -> Series:
+    """An axis's body rate from the three angles; from its own alone if another is not all there."""
+    own = signals[axis.name]
+    angles = []
+    for series in (signals[name] for name in ANGLES if name in signals):
+        smooth = replace(series, values=unwrapped(series.values))
+        values, known = align.interpolated(smooth, own.stamps)
+        if known.mean() > 0.9:
+            angles.append(values)
+    whole = replace(own, values=np.column_stack(angles)) if len(angles) == len(ANGLES) else own
+    rate = derived_rate(whole, ANGLES.index(axis.name))
+    return replace(rate, name=f"derived from {own.name}")

@@ -1,261 +1,403 @@
-"""Puts a log's signals on the rows of one axis."""
+"""Puts a log's signals on rows, and makes the flight of each axis from them.
+
+The rows are the samples of the axis's rate. Axes with the same rows share their arrays.
+"""
 
 import math
+import re
 import shlex
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from rls_forgetting.aircraft.axes import AXES, Axis
 from rls_forgetting.errors import InputError
-from rls_forgetting.logs.roles.picks import ANGLES, SURFACES
+from rls_forgetting.logs.roles.picks import ANGLES, RATES, SURFACES
 from rls_forgetting.logs.selection import NONE, Selection
-from rls_forgetting.logs.signals import align, attitude, autopilot, pace
-from rls_forgetting.logs.signals.checks import (
-    check_output,
-    check_rate,
-    warn_of_breaks,
-    warn_of_pulses,
-)
-from rls_forgetting.logs.signals.rows import CONTEXT, Flight
-from rls_forgetting.logs.signals.units import in_si_units
+from rls_forgetting.logs.signals import align, attitude, plausibility, surfaces, units
+from rls_forgetting.logs.signals.rows import CONTEXT, Flight, ParameterChange
 from rls_forgetting.logs.source import (
+    ANGLE_LOOP_OFF,
     HOVERING,
+    LONG_LOG,
     MAX_SPAN,
     ON_GROUND,
+    RATE_LOOP_OFF,
     SECOND,
+    SYNTHETIC_AIRSPEED,
+    Autopilot,
     Channels,
     Floats,
     Log,
+    Mask,
     Series,
     Stamps,
+    listing,
     option,
     spoken,
 )
-from rls_forgetting.logs.stamps import cleaned, logging_rate, marked, tidied, usual_step, wing_borne
+from rls_forgetting.logs.stamps import (
+    cleaned,
+    ground_warnings,
+    logging_rate,
+    longest_step,
+    marked,
+    tidied,
+    wing_borne,
+)
 
 SLOWEST_FLIGHT = 1.0
 """m/s. An airspeed that never passes this is not measured."""
-
-
-def further_signals(
-    log: Log, signals: dict[str, Series], axis: Axis, stamps: Stamps, selection: Selection
-) -> tuple[dict[str, Floats], dict[str, Series]]:
-    """The other signals on the rows, with NaN where they are unknown, and their sources."""
-    is_state = signals[axis.surface].timing == "applied"
-    others = {r: s for r, s in signals.items() if r not in (axis.name, axis.rate, axis.surface)}
-    for other in AXES.values():
-        rate = signals.get(other.rate)
-        if other is axis or is_state or (rate and is_measured(rate, signals.get(other.name))):
-            continue
-        if selection.source(other.rate) != NONE and all(name in signals for name in ANGLES):
-            others[other.rate] = rate_of(signals, other)
-    if "airspeed" in others and others["airspeed"].values.max() < SLOWEST_FLIGHT:
-        log.warn(f"{others.pop('airspeed').name} stays near zero, so no airspeed is used")
-    more, names = {}, {}
-    for role, series in others.items():
-        if not len(series.stamps):
-            continue
-        if role in ANGLES and not is_state:
-            series = replace(series, values=attitude.unwrapped(series.values))
-        values, known = align.on_rows(series, stamps, role.removesuffix("_demand") in SURFACES)
-        if role == "roll" and not is_state and attitude.rolls_right_round(values):
-            values = attitude.wrapped(values)
-        if known.any():
-            more[role] = values if known.all() else np.where(known, values, np.nan)
-            names[role] = series
-    return more, names
-
-
-def is_measured(rate: Series, angle: Series | None) -> bool:
-    """False for a rate that is logged as zero although its angle changes."""
-    return bool(not angle or rate.values.any() or np.ptp(angle.values) == 0)
-
-
-def rate_of(signals: dict[str, Series], axis: Axis) -> Series:
-    """An axis's body rate from the three angles; from its own alone if another is not all there."""
-    own = signals[axis.name]
-    angles = []
-    for series in (signals[name] for name in ANGLES if name in signals):
-        smooth = replace(series, values=attitude.unwrapped(series.values))
-        values, known = align.interpolated(smooth, own.stamps)
-        if known.mean() > 0.9:
-            angles.append(values)
-    whole = replace(own, values=np.column_stack(angles)) if len(angles) == len(ANGLES) else own
-    rate = attitude.derived_rate(whole, ANGLES.index(axis.name))
-    return replace(rate, name=f"derived from {own.name}")
-
-
-def servo_pulses(outputs: dict[int, Series], stamps: Stamps) -> dict[int, Floats]:
-    """The outputs that are pulses in µs and that move, on the rows. Single precision holds them."""
-    pulses: dict[int, Any] = {}
-    for number, raw in outputs.items():
-        series = tidied(raw)
-        if series and np.ptp(series.values) > 0 and 700 < np.median(series.values) < 2300:
-            values, known = align.on_rows(series, stamps, is_surface=True)
-            pulses[number] = np.where(known, values, np.nan).astype(np.float32)
-    return pulses
-
-
-LONGEST_USUAL_STEP = 0.5
 STEEPEST_FLIGHT = math.radians(50)
 """A tailsitter whose nose is higher than this hangs on its propellers."""
+_BOOKKEEPING = re.compile(
+    r"STAT_|BARO\d_GND_|GND_ABS_|COM_FLIGHT_UUID|LND_FLIGHT_T_|MIS_TOTAL|EKF2_MAG_DECL|COMPASS_DEC"
+)
+"""Parameters that an autopilot rewrites by itself, and that do not change how it flies."""
 
 
-def assemble(log: Log, channels: Channels, axis: Axis, selection: Selection) -> Flight:
-    """The flight of one axis. Only its own three signals can cost a row or raise InputError.
+class Assembly:
+    """A log's signals in SI units. It empties `channels.signals`, to free what it converts."""
 
-    It empties `channels.signals`, so that a signal's memory is freed when it is converted.
-    """
-    if axis.name in channels.lacking:
-        raise InputError(channels.lacking[axis.name])
-    signals = _signals(log, channels, axis, selection)
-    channels.signals.clear()
-    _check_pace(signals, channels.clock, axis)
-    unit_doubt = in_si_units(log, signals, axis, selection)
-    rate, is_sensed = _rate(log, signals, axis, selection)
-    pose, surface = signals.get(axis.name), signals[axis.surface]
+    def __init__(self, log: Log, channels: Channels, selection: Selection) -> None:
+        self._log, self._channels, self._selection = log, channels, selection
+        self._raw = raw = dict(channels.signals)
+        channels.signals.clear()
+        self._is_state = channels.aileron_timing == "applied"
+        self._lacking = dict(channels.lacking)
+        self._pulses = {
+            number: series
+            for number, pulse in channels.pulses.items()
+            if (series := tidied(pulse)) and 700 < np.median(series.values) < 2300
+        }
+        self._tidy = {role: series for role in raw if (series := tidied(raw[role]))}
+        self._guessed = self._assign_outputs()
+        for axis in AXES.values():
+            if problem := units.slow_clock(self._tidy, channels.clock, axis):
+                self._lacking.setdefault(axis.name, problem)
+        self._units = units.guess(self._tidy, selection, self._is_state)
+        for role in list(self._tidy):
+            is_tidy = self._tidy[role] is raw[role]
+            self._tidy[role] = self._units.converted(role, self._tidy[role])
+            raw[role] = self._tidy[role] if is_tidy else self._units.converted(role, raw[role])
+        self._further = self._further_signals()
+        self._tables: list[Flight] = []
+        self._parts: list[tuple[Flight, Mask, Flight]] = []
 
-    # The rate is the signal that gets differenced, so its samples are the rows.
-    inside = _window(rate.stamps, channels, selection)
-    stamps, rates = rate.stamps[inside], rate.values[inside]
-    stamps = rate.stamps if len(stamps) == len(rate.stamps) else stamps
-    angle, has_angle = np.zeros(len(stamps)), np.ones(len(stamps), dtype=bool)
-    was_wrapped = False
-    if pose:
-        smooth = pose.values if surface.timing == "applied" else attitude.unwrapped(pose.values)
-        was_wrapped = smooth is not pose.values
-        angle, known = align.interpolated(replace(pose, values=smooth), stamps)
-        has_angle = known if axis.holds_angle else has_angle
-    command, has_command = align.on_rows(surface, stamps, is_surface=True)
-    log.skipped[f"no {axis.name} at that time"] += int(np.sum(~has_angle))
-    log.skipped[f"no {axis.surface} at that time"] += int(np.sum(has_angle & ~has_command))
-    known = has_angle & has_command
-    if known.sum() < 2:
-        spans = ", ".join(
-            f"{spoken(role)} {(s.stamps[0] - channels.origin) / SECOND:.6g} to "
-            f"{(s.stamps[-1] - channels.origin) / SECOND:.6g} s"
-            for role, s in ((axis.name, pose), (axis.rate, rate), (axis.surface, surface))
-            if s
+    def flight(self, axis: Axis) -> Flight:
+        """The flight of one axis. Only its own three signals can cost a row or raise InputError."""
+        log, channels = self._log, self._channels
+        own = self._own_signals(axis)
+        notes, unit_doubt = self._units.notes(axis), self._units.doubt(axis)
+        is_sensed = axis.rate in own and self._further.get(axis.rate) is self._tidy[axis.rate]
+        for note in notes:
+            log.warn(note)
+        if not is_sensed:
+            own[axis.rate] = self._derived_rate(axis, own)
+        flight = self._own_rows(axis, own)
+        more = flight.more
+        if len(flight) < LONG_LOG:
+            more = more | {role: np.asarray(more[role], np.float64) for role in own if role in more}
+        if axis.name == "roll" and self._rolls_round(own["roll"]):
+            log.warn("the aircraft rolls right round, so roll is kept within ±π")
+        names = {
+            role: series.name for role, series in (self._further | own).items() if role in more
+        }
+        sources = {"time": channels.clock, axis.name: names.get(axis.name, "none")}
+        sources |= {axis.rate.removeprefix("roll_"): names[axis.rate]}
+        sources |= {r: names[r] for r in (axis.surface, "airspeed", *axis.cross) if r in names}
+        acceleration = None
+        if axis.name == "roll" and channels.acceleration:
+            acceleration = _acceleration(log, channels.acceleration, flight.stamps)
+            sources |= {} if acceleration is None else {"acceleration": channels.acceleration.name}
+        angle = more.get(axis.name, np.zeros(len(flight)))
+        flight = replace(
+            flight,
+            roll=angle if axis.holds_angle else _filled(angle),
+            rate=more[axis.rate],
+            aileron=more[axis.surface],
+            acceleration=acceleration,
+            sources=sources,
+            warnings=log.warnings,
+            more=dict(more),
+            axis=axis.name,
         )
-        raise InputError(f"the signals do not overlap in time ({spans}); choose others")
-    if not known.all():
-        stamps, angle, rates, command = stamps[known], angle[known], rates[known], command[known]
-    if axis.name == "roll" and was_wrapped and attitude.rolls_right_round(angle):
-        angle = attitude.wrapped(angle)
-        log.warn("the aircraft rolls right round, so roll is kept within ±π")
+        doubts = [unit_doubt, self._check_outputs(flight)]
+        doubts += [plausibility.check_rate(log, flight)] if is_sensed else []
+        if is_sensed and axis.name == "roll":
+            doubts[-1] = units.wrong_sample_rate(flight, self._selection) or doubts[-1]
+        for doubt in filter(None, doubts):
+            log.warn(doubt)
+        _warn_of_breaks(log, flight)
+        return replace(flight, skipped=dict(+log.skipped), doubt=next(filter(None, doubts), ""))
 
-    more, others = further_signals(log, signals, axis, stamps, selection)
-    others |= {axis.rate: rate, axis.surface: surface} | ({axis.name: pose} if pose else {})
-    names = {role: series.name for role, series in others.items()}
-    logged = {role: logging_rate(series) for role, series in others.items() if role not in CONTEXT}
-    logged |= {
-        role: SECOND / (usual_step(others[role].stamps) or math.inf) for role in CONTEXT & {*others}
-    }
-    others.clear()
-    signals.clear()
-    angle, rates, command = (np.asarray(x, np.float64) for x in (angle, rates, command))
-    own = {axis.name: angle} if pose else {}
-    own |= {axis.rate: rates, axis.surface: command}
-    sources = {"time": channels.clock, axis.name: pose.name if pose else "none"}
-    sources |= {axis.rate.removeprefix("roll_"): rate.name, axis.surface: surface.name}
-    sources |= {role: names[role] for role in ("airspeed", *axis.cross) if role in names}
-    acceleration = (
-        _acceleration(log, channels.acceleration, stamps) if axis.name == "roll" else None
+    def _own_signals(self, axis: Axis) -> dict[str, Series]:
+        """The axis's angle, rate and surface. A row that one of them lacks is lost to all."""
+        if axis.name in self._lacking:
+            raise InputError(self._lacking[axis.name])
+        needs_angle = axis.holds_angle or axis.rate not in self._raw
+        roles = [*([axis.name] if needs_angle else []), axis.rate, axis.surface]
+        if absent := [role for role in roles if role not in self._raw and role != axis.rate]:
+            raise InputError(f"the {absent[0]} cannot be read; choose another {option(absent[0])}")
+        if "airspeed" in self._tidy and "airspeed" not in self._further:
+            self._log.warn(f"{self._tidy['airspeed'].name} stays near zero, so no airspeed is used")
+        return cleaned(self._log, {role: self._raw[role] for role in roles if role in self._raw})
+
+    def _further_signals(self) -> dict[str, Series]:
+        """Every signal that is measured, and the rates that are derived from the attitude."""
+        signals = dict(self._tidy)
+        if "airspeed" in signals and signals["airspeed"].values.max() < SLOWEST_FLIGHT:
+            del signals["airspeed"]
+        for axis in () if self._is_state else AXES.values():
+            rate, angle = signals.get(axis.rate), signals.get(axis.name)
+            source = self._selection.source(axis.rate)
+            # Some loggers write zeros for a rate that they do not have.
+            if rate and (source or not angle or rate.values.any() or np.ptp(angle.values) == 0):
+                continue
+            signals.pop(axis.rate, None)
+            if source != NONE and all(name in signals for name in ANGLES):
+                signals[axis.rate] = attitude.rate_of(signals, axis)
+        return signals
+
+    def _derived_rate(self, axis: Axis, own: dict[str, Series]) -> Series:
+        if rate := own.get(axis.rate):
+            self._log.warn(f"{rate.name} is always zero, so the rate is derived from the attitude")
+        angle = own.get(axis.name) or self._tidy[axis.name]
+        rate = self._further.get(axis.rate) if angle is self._tidy[axis.name] else None
+        rate = rate or attitude.rate_of(self._tidy | own, axis)
+        lost = len(angle.stamps) - len(rate.stamps)
+        self._log.skipped["no neighbour to derive the rate from"] += lost
+        return rate
+
+    def _own_rows(self, axis: Axis, own: dict[str, Series]) -> Flight:
+        """Every signal at the rate's stamps, wherever the axis's angle and surface are known."""
+        rate, origin = own[axis.rate], self._channels.origin
+        inside = _window(rate.stamps, origin, self._selection)
+        stamps = rate.stamps if inside == slice(0, len(rate.stamps)) else rate.stamps[inside]
+        if any(series is not self._further.get(role) for role, series in own.items()):
+            table = self._table(self._further | own, stamps)
+        elif not (
+            table := next((t for t in self._tables if np.array_equal(t.stamps, stamps)), None)
+        ):
+            self._tables.append(table := self._table(self._further, stamps))
+        known = np.ones(len(stamps), dtype=bool)
+        for role in (axis.name, axis.surface)[not axis.holds_angle :]:
+            has = np.isfinite(table.more[role]) if role in table.more else ~np.ones_like(known)
+            self._log.skipped[f"no {role} at that time"] += int(np.sum(known & ~has))
+            known &= has
+        if known.sum() < 2:
+            spans = ", ".join(
+                f"{spoken(role)} {(s.stamps[0] - origin) / SECOND:.6g} to "
+                f"{(s.stamps[-1] - origin) / SECOND:.6g} s"
+                for role in (axis.name, axis.rate, axis.surface)
+                if (s := own.get(role))
+            )
+            raise InputError(f"the signals do not overlap in time ({spans}); choose others")
+        for whole, rows, part in self._parts:
+            if whole is table and np.array_equal(rows, known):
+                return part
+        self._parts.append((table, known, part := self._described(_part(table, known))))
+        return part
+
+    def _rolls_round(self, roll: Series) -> bool:
+        smooth = roll.values if self._is_state else attitude.unwrapped(roll.values)
+        return smooth is not roll.values and attitude.rolls_right_round(smooth)
+
+    def _table(self, signals: dict[str, Series], stamps: Stamps) -> Flight:
+        """The signals and the flags at some stamps. It has no axis yet."""
+        channels, more = self._channels, {}
+        for role, series in signals.items():
+            if role in ANGLES and not self._is_state:
+                series = replace(series, values=attitude.unwrapped(series.values))
+            if len(series.stamps):
+                values = _on_rows(series, stamps, role.removesuffix("_demand") in SURFACES)
+                if role == "roll" and self._rolls_round(signals[role]):
+                    values = attitude.wrapped(values)
+                more |= {role: values} if np.isfinite(values).any() else {}
+        rates = {role: logging_rate(signals[role], role not in CONTEXT) for role in more}
+        masks = marked(channels.flags, stamps)
+        if "airborne" in more:
+            masks[ON_GROUND] = masks.get(ON_GROUND, False) | (more["airborne"] < 0.5)
+        if channels.vehicle == "tailsitter" and "pitch" in more:
+            masks[HOVERING] = masks.get(HOVERING, False) | (more["pitch"] > STEEPEST_FLIGHT)
+        if masks:
+            more["airborne"] = wing_borne(masks, len(stamps)).astype(np.float32)
+        estimated = {
+            role
+            for role in more.keys() & signals.keys()
+            if signals[role].name.startswith("derived from")
+        }
+        estimated |= channels.autopilot.estimated
+        if channels.autopilot.mode and (mode := tidied(channels.autopilot.mode)):
+            more["mode"] = align.held(mode, stamps)
+        states = marked(channels.autopilot.states, stamps)
+        for state, roles in ((ANGLE_LOOP_OFF, ANGLES), (RATE_LOOP_OFF, RATES)):
+            for name in (f"{role}_demand" for role in roles):
+                if name in more and state in states and states[state].any():
+                    more[name] = np.where(states[state], np.nan, more[name])
+        if SYNTHETIC_AIRSPEED in states:
+            is_synthetic = states[SYNTHETIC_AIRSPEED][_flown_rows(masks, len(stamps))].mean() > 0.5
+            estimated |= {"airspeed"} if is_synthetic else set()
+        empty = np.empty(0)
+        return Flight(
+            *(stamps, empty, empty, empty),
+            origin=channels.origin,
+            topics=channels.topics,
+            more=more,
+            not_flying=masks,
+            vehicle=channels.vehicle,
+            pulses={
+                number: _on_rows(series, stamps, True).astype(np.float32, copy=False)
+                for number, series in self._pulses.items()
+                if np.ptp(series.values) > 0
+            },
+            rates={role: hertz for role, hertz in rates.items() if hertz},
+            estimated=frozenset(estimated & more.keys()),
+        )
+
+    def _described(self, flight: Flight) -> Flight:
+        """The flight with what the log says of its autopilot."""
+        autopilot, more = self._channels.autopilot, flight.more
+        flown = _flown_rows(flight.not_flying, len(flight))
+        parameters, changes = _parameters(self._log, autopilot, int(flight.stamps[flown.argmax()]))
+        return replace(
+            flight,
+            autopilot=autopilot.name,
+            firmware=self._log.firmware,
+            parameters=parameters,
+            parameter_changes=[
+                ParameterChange((stamp - flight.origin) / SECOND, name, value)
+                for stamp, name, value in changes
+            ],
+            controller_signals=autopilot.controller_signals & frozenset(more),
+            mode_names=autopilot.mode_names if "mode" in more else {},
+            saturated={
+                role: float(np.mean(np.abs(more[role] - more[f"{role}_demand"])[flown] > 1e-3))
+                for role in SURFACES
+                if role in more and f"{role}_demand" in more
+            },
+        )
+
+    def _drivers(self, axis: Axis) -> surfaces.Drivers[int] | None:
+        """How the servo outputs predict an axis's rate in flight."""
+        signals = self._tidy
+        rate = signals.get(axis.rate)
+        if axis.name in signals and not (rate and rate.values.any()):
+            rate = attitude.rate_of(signals, axis)
+        if not rate or len(rate.stamps) < 2 or self._channels.vehicle == "multicopter":
+            return None
+        at = surfaces.coarse_rows(rate.stamps)
+        flying = wing_borne(marked(self._channels.flags, at), len(at))
+        return surfaces.Drivers(
+            np.where(flying, surfaces.averaged(replace(rate, timing="sampled"), at), np.nan),
+            {n: surfaces.averaged(s, at) for n, s in self._pulses.items() if np.ptp(s.values) > 0},
+        )
+
+    def _assign_outputs(self) -> dict[str, str]:
+        """Make the surfaces that the log does not name from its servo outputs, and say why."""
+        channels, pulses, selection = self._channels, self._pulses, self._selection
+        guessed = {role: n for role, (n, is_guess) in channels.outputs.items() if is_guess}
+        usual = {
+            role: n if n == channels.usual_outputs.get(role) else None
+            for role, n in guessed.items()
+        }
+        usual = {role: n if n in pulses else None for role, n in usual.items()}
+        axes = [axis for axis in AXES.values() if axis.surface in guessed]
+        drivers = {axis.name: found for axis in axes if (found := self._drivers(axis))}
+        assigned, reasons = surfaces.assigned_outputs(drivers, usual), {}
+        for axis in axes:
+            role, outputs = axis.surface, assigned.get(axis.surface, {})
+            if list(outputs) == [usual[role]]:
+                reasons[role] = "as is usual"
+            elif outputs:
+                reasons[role] = "by how the aircraft moves"
+                self._raw[role] = surfaces.of_outputs(outputs, pulses, channels.travel)
+                self._tidy[role] = tidied(self._raw[role]) or self._tidy[role]
+            elif role in self._tidy:
+                del self._raw[role], self._tidy[role]
+                names = listing(series.name for series in channels.pulses.values())
+                self._lacking[axis.name] = (
+                    f"neither the log nor the flight shows which output is the {role}; name it "
+                    f"with {option(role)}, ending in :us (candidates: {names})"
+                )
+        # An offset that is meant for an output's pulses replaces the scaling that was found.
+        number = channels.outputs.get("aileron", (0,))[0]
+        if number in pulses and selection.aileron_offset > 700 and not selection.aileron:
+            self._raw["aileron"] = self._tidy["aileron"] = pulses[number]
+            self._lacking.pop("roll", None)
+            reasons.pop("aileron", None)
+        return reasons
+
+    def _check_outputs(self, flight: Flight) -> str:
+        """Warn of a surface that was guessed or is in µs. Doubt one output that is not enough."""
+        axis, selection = AXES[flight.axis], self._selection
+        role, name = axis.surface, flight.sources[axis.surface]
+        if role in self._guessed:
+            self._log.warn(
+                f"the log does not say which output is the {role} or how far it travels, so it is "
+                f"taken to be {name}, {self._guessed[role]}"
+            )
+        elif role in self._channels.outputs and (drivers := self._drivers(axis)):
+            names = {number: series.name for number, series in self._pulses.items()}
+            if doubt := surfaces.objection(axis, self._channels.outputs[role][0], drivers, names):
+                is_scaled = selection.aileron_offset or selection.aileron_scale != 1
+                return doubt + " --aileron-offset 0 --aileron-scale 1" * bool(
+                    is_scaled and axis.name == "roll"
+                )
+        if role == "aileron":
+            self._log.warnings += plausibility.aileron_warnings(flight.aileron)
+        elif plausibility.are_pulses(flight.aileron):
+            fix = f"{option(role)} {shlex.quote(f'{name}:us')}"
+            self._log.warn(f"the {role} looks like a pulse width in µs; to get ±1 add {fix}")
+        return ""
+
+
+def _on_rows(series: Series, stamps: Stamps, is_surface: bool) -> Floats:
+    """A signal at some stamps, with NaN where it is unknown."""
+    values, known = align.on_rows(series, stamps, is_surface)
+    return values if known.all() else np.where(known, values, np.nan)
+
+
+def _filled(values: Floats) -> Floats:
+    """An angle with a straight line in place of each stretch of NaN."""
+    if (known := np.isfinite(values)).all():
+        return values
+    filled = values.copy()
+    filled[~known] = (
+        np.interp(np.flatnonzero(~known), np.flatnonzero(known), values[known])
+        if known.any()
+        else 0
     )
-    if channels.acceleration and acceleration is not None:
-        sources["acceleration"] = channels.acceleration.name
-    flight = Flight(
-        *(stamps, angle, rates, command, acceleration, sources),
-        warnings=log.warnings,
-        origin=channels.origin,
-        topics=channels.topics,
-        more=more | own,
-        vehicle=channels.vehicle,
-        pulses=servo_pulses(channels.pulses, stamps),
-        axis=axis.name,
-        rates={role: hertz for role, hertz in logged.items() if hertz},
-        estimated=frozenset(role for role in names if names[role].startswith("derived from")),
-    )
-    _mark_flags(flight, channels)
-    flight = autopilot.described(flight, log, channels.autopilot)
-    doubts = [unit_doubt, check_output(log, flight, channels, selection)]
-    if not doubts[-1]:
-        warn_of_pulses(log, flight)
-    if is_sensed:
-        doubts.append(check_rate(log, flight, selection))
-    for doubt in filter(None, doubts):
-        log.warn(doubt)
-    warn_of_breaks(log, flight)
-    return replace(flight, skipped=dict(+log.skipped), doubt=next(filter(None, doubts), ""))
+    return filled
 
 
-def _signals(log: Log, channels: Channels, axis: Axis, selection: Selection) -> dict[str, Series]:
-    """Every signal that has good samples, tidy."""
-    given = channels.signals
-    needs_angle = axis.holds_angle or axis.rate not in given
-    roles = [*([axis.name] if needs_angle else []), axis.rate, axis.surface]
-    if absent := [role for role in roles if role not in given and role != axis.rate]:
-        raise InputError(f"the {absent[0]} cannot be read; choose another {option(absent[0])}")
-    signals = cleaned(log, {role: given[role] for role in roles if role in given})
-    for role in given:
-        if role not in signals and (tidy := tidied(given[role])):
-            signals[role] = tidy
-    # An output that was found is scaled already, so an offset meant for its pulses replaces that.
-    if "aileron" in channels.outputs and selection.aileron_offset > 700 and not selection.aileron:
-        pulses = tidied(channels.pulses[channels.outputs["aileron"][0]])
-        signals |= {"aileron": pulses} if pulses else {}
-    return signals
+def _flown_rows(masks: dict[str, Mask], count: int) -> Mask:
+    """The rows in wing-borne flight, or all of them if there are none."""
+    rows = wing_borne(masks, count)
+    return rows if rows.any() else ~rows
 
 
-def _check_pace(signals: dict[str, Series], clock: str, axis: Axis) -> None:
-    """Refuse rows that are too far apart, with the clock that the angle and its rate show."""
-    angle = signals.get(axis.name)
-    rate = signals.get(axis.rate) or signals[axis.name]
-    if (step := usual_step(rate.stamps) / SECOND) <= LONGEST_USUAL_STEP:
-        return
-    unit = "ms" if step <= 250 else "us" if step <= 250_000 else "ns"
-    fix = f"--time {shlex.quote(f'{clock}:{unit}')}"
-    if angle and angle is not rate:
-        turns = align.interpolated(angle, rate.stamps)[0]
-        if hertz := pace.sample_rate_of(turns, rate.values, (angle.unit, rate.unit)):
-            fix = pace.clock_option(clock, step, hertz)
-    if fix.startswith("--sample-rate"):
-        fix = f"by the {axis.name} and its rate, {clock} is no time; give {fix} in its place"
-    elif (unit := fix.strip("'").rpartition(":")[2]) in pace.UNITS:
-        fix = f"if a table's times are not seconds, give COLUMN:{unit}, as in {fix}"
-    else:
-        fix = "log the signals faster"
-    raise InputError(
-        f"samples are {step:.4g} s apart and the limit is {LONGEST_USUAL_STEP:g} s; {fix}"
+def _part(table: Flight, known: Mask) -> Flight:
+    """Some rows of a flight. Where they are consecutive, its arrays are not copied."""
+    first, count = int(known.argmax()), int(known.sum())
+    rows = slice(first, first + count) if known[first : first + count].all() else known
+    return replace(
+        table,
+        stamps=table.stamps[rows],
+        more={name: values[rows] for name, values in table.more.items()},
+        not_flying={cause: mask[rows] for cause, mask in table.not_flying.items()},
+        pulses={number: values[rows] for number, values in table.pulses.items()},
     )
 
 
-def _rate(
-    log: Log, signals: dict[str, Series], axis: Axis, selection: Selection
-) -> tuple[Series, bool]:
-    """The axis's rate, and whether it is measured and not derived from the attitude."""
-    pose, rate = signals.get(axis.name), signals.get(axis.rate)
-    is_trusted = selection.source(axis.rate) or signals[axis.surface].timing == "applied"
-    if rate and (is_trusted or is_measured(rate, pose)):
-        return rate, True
-    if rate:
-        log.warn(f"{rate.name} is always zero, so the rate is derived from the attitude")
-    rate = rate_of(signals, axis)
-    lost = len(signals[axis.name].stamps) - len(rate.stamps)
-    log.skipped["no neighbour to derive the rate from"] += lost
-    return rate, False
-
-
-def _window(stamps: Stamps, channels: Channels, selection: Selection) -> slice:
+def _window(stamps: Stamps, origin: int, selection: Selection) -> slice:
     """Select --start to --end, and refuse what is too short or too long."""
     if len(stamps) < 2:
         raise InputError("fewer than two usable samples with different stamps; check --time")
-    first, last = ((int(stamps[k]) - channels.origin) / SECOND for k in (0, -1))
+    first, last = ((int(stamps[k]) - origin) / SECOND for k in (0, -1))
     inside = slice(0, len(stamps))
     if selection.start is not None or selection.end is not None:
-        times = (stamps - channels.origin) / SECOND
+        times = (stamps - origin) / SECOND
         start = -math.inf if selection.start is None else selection.start
         end = math.inf if selection.end is None else selection.end
         inside = slice(int(times.searchsorted(start)), int(times.searchsorted(end, side="right")))
@@ -283,13 +425,31 @@ def _acceleration(log: Log, series: Series | None, stamps: Stamps) -> Floats | N
     return None
 
 
-def _mark_flags(flight: Flight, channels: Channels) -> None:
-    """Fill `not_flying`, and `airborne` from it."""
-    masks, more = flight.not_flying, flight.more
-    masks |= marked(channels.flags, flight.stamps)
-    if "airborne" in more:
-        masks[ON_GROUND] = masks.get(ON_GROUND, False) | (more["airborne"] < 0.5)
-    if flight.vehicle == "tailsitter" and "pitch" in more:
-        masks[HOVERING] = masks.get(HOVERING, False) | (more["pitch"] > STEEPEST_FLIGHT)
-    if masks:
-        more["airborne"] = wing_borne(masks, len(flight)).astype(np.float64)
+def _parameters(
+    log: Log, autopilot: Autopilot, take_off: int
+) -> tuple[dict[str, float], list[tuple[int, str, float]]]:
+    """The parameters in force at a stamp, and the later changes as (stamp, name, value)."""
+    history = list(log.parameter_history)
+    for name, raw in autopilot.tuned.items():
+        if series := tidied(raw):
+            new = np.flatnonzero(np.diff(series.values, prepend=np.nan) != 0)
+            history += [(int(series.stamps[k]), name, float(series.values[k])) for k in new]
+    # Writing out the parameters takes a while, so a first value may be stamped after take-off.
+    parameters = {name: value for _, name, value in reversed(history)}
+    current, changes = dict(parameters), []
+    for stamp, name, value in sorted(history, key=lambda entry: entry[0]):
+        if stamp <= take_off:
+            parameters[name] = value
+        elif abs(value - current[name]) > 1e-6 * abs(value) and not _BOOKKEEPING.match(name):
+            changes.append((stamp, name, value))
+        current[name] = value
+    return parameters, changes
+
+
+def _warn_of_breaks(log: Log, flight: Flight) -> None:
+    """Point out time on the ground, and gaps."""
+    if ON_GROUND in flight.not_flying:
+        log.warnings += ground_warnings(flight.not_flying, flight.times)
+    steps = np.diff(flight.stamps)
+    if len(gaps := steps[steps > longest_step(flight.stamps)]):
+        log.warn(f"gaps in the data: {len(gaps)}, the longest {gaps.max() / SECOND:.3g} s")

@@ -6,9 +6,10 @@ import numpy as np
 
 from rls_forgetting.aircraft.mix import Mix
 from rls_forgetting.errors import InputError
-from rls_forgetting.logs.roles.picks import ANGLES, Pick
+from rls_forgetting.logs.roles.picks import ANGLES, RATES, Pick
 from rls_forgetting.logs.signals import align, attitude
 from rls_forgetting.logs.signals.plausibility import are_pulses, turn_ratio
+from rls_forgetting.logs.signals.surfaces import CLEAR_SHARE, Drivers, averaged, coarse_rows
 from rls_forgetting.logs.source import Floats, Log, Series
 from rls_forgetting.logs.stamps import tidied
 
@@ -17,10 +18,13 @@ def combined(log: Log, picks: dict[str, Pick], channels: dict[str, Series]) -> d
     """The signal of each role whose channels could be read."""
     picks = {role: p for role, p in picks.items() if all(name in channels for name in p.channels)}
     signals, attitudes = dict[str, Series](), dict[str, list[Floats]]()
-    # Quaternions come last, because the rate may be needed to tell their order.
-    for role, pick in sorted(picks.items(), key=lambda item: item[1].is_quaternion):
+    # The rates come first, because they tell a quaternion's order and a pair's sense.
+    for role, pick in sorted(picks.items(), key=lambda item: item[0] not in RATES):
         first = channels[pick.channels[0]]
-        if not pick.is_quaternion:
+        if pick.pairing is not None:
+            pick = _paired(pick, channels, signals)
+            values = _sum(pick.parts[0], first, channels)
+        elif not pick.is_quaternion:
             values = _sum(pick.parts[0], first, channels)
         else:
             if pick.label not in attitudes:
@@ -36,6 +40,32 @@ def combined(log: Log, picks: dict[str, Pick], channels: dict[str, Series]) -> d
             values = attitudes[pick.label][ANGLES.index(role.removesuffix("_demand"))]
         signals[role] = replace(first, name=pick.label, values=values, unit=pick.unit, order=None)
     return signals
+
+
+def _paired(pick: Pick, channels: dict[str, Series], signals: dict[str, Series]) -> Pick:
+    """Half the sum or half the difference of a right and a left surface."""
+    right, left = pick.channels
+    picks = [
+        replace(
+            pick, label=f"({right} {text} {left})/2", parts=(Mix({right: 0.5, left: sign / 2}),)
+        )
+        for text, sign in (("+", 1), ("-", -1))
+    ]
+    first = channels[right]
+    both = [tidied(replace(first, values=_sum(p.parts[0], first, channels))) for p in picks]
+    if not both[0] or not both[1]:
+        return picks[0]
+    if not pick.pairing:  # Surfaces that serve one axis move as one, so only one mix moves.
+        return picks[
+            int(np.abs(np.diff(both[1].values)).sum() > np.abs(np.diff(both[0].values)).sum())
+        ]
+    # Their common motion is the elevator. It is their sum, unless the pitch shows them mirrored.
+    is_mirrored, rate = False, signals.get("pitch_rate") and tidied(signals["pitch_rate"])
+    if rate:
+        at = coarse_rows(rate.stamps)
+        drivers = Drivers(averaged(rate, at), {k: averaged(s, at) for k, s in enumerate(both) if s})
+        is_mirrored = drivers.share(1) > max(2 * drivers.share(0), CLEAR_SHARE)
+    return picks[(pick.pairing < 0) != is_mirrored]
 
 
 def without_silence(pulses: Series) -> Series:

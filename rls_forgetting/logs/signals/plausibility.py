@@ -1,11 +1,12 @@
-"""Warnings for signals that were read without trouble and still look wrong."""
+"""Measures of whether signals agree with each other, and warnings for those that do not."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from rls_forgetting.logs.signals import align, attitude
-from rls_forgetting.logs.source import BLOCK, SECOND, Floats, Series, Stamps, option
+from rls_forgetting.logs.signals.rows import Flight
+from rls_forgetting.logs.source import BLOCK, SECOND, Floats, Log, Series, Stamps, option
 from rls_forgetting.logs.stamps import longest_step, usual_step
 
 FASTEST_ROLL = 35.0
@@ -16,6 +17,8 @@ UNLIKE = 3.0
 """An angle and a rate that are further apart than this factor are never in the same unit."""
 FOLLOWS = 0.8
 """The correlation from which an angle counts as following a rate."""
+UNRELATED = 0.3
+"""The correlation below which a lively rate is not that of the roll."""
 
 
 def peak(values: Floats) -> float:
@@ -114,3 +117,25 @@ def aileron_warnings(aileron: Floats) -> list[str]:
             "to get ±1 add --aileron-offset 1500 --aileron-scale 0.002"
         ]
     return []
+
+
+def check_rate(log: Log, flight: Flight) -> str:
+    """Warn of a rate that clips or is unrelated to its angle. Return any doubt of its unit."""
+    if clips := clipping(flight.rate):
+        log.warn(clips)
+    ratio, follows = flight_ratio(flight)
+    if flight.axis == "roll" and 0 < abs(follows) < UNRELATED and flight.rate.std() > 0.1:
+        log.warn(
+            f"{flight.sources['rate']} is not the rate of {flight.sources['roll']} (their "
+            f"correlation is {follows:.2f}); check that both are the right signals"
+        )
+    return mismatch(ratio, follows, flight.axis, bool(clips))
+
+
+def flight_ratio(flight: Flight) -> tuple[float, float]:
+    """The `turn_ratio` of a flight's own angle and rate."""
+    angle = attitude.unwrapped(flight.roll)
+    # With the nose straight up or down, the angles jump although the aircraft does not.
+    if "pitch" in flight.more and (steep := np.abs(flight.more["pitch"]) > 1.0).any():
+        angle = np.where(steep, np.nan, angle)
+    return turn_ratio(Series("", flight.stamps, angle), Series("", flight.stamps, flight.rate))

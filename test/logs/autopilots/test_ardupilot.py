@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 from three_axes import ANGLES, RATES, SURFACES, assert_flown, flown, stacked
 
-from rls_forgetting.errors import InputError
-from rls_forgetting.logs.flight import load_flight
+from rls_forgetting.logs.flight import Selection, load_flight
 from rls_forgetting.logs.formats import open_log
 
 reader = pytest.importorskip("pymavlink.DFReader")
@@ -26,6 +25,10 @@ LAYOUTS = {
     "ARSP": ("QBf", "TimeUS,I,Airspeed"),
     "STAT": ("QBB", "TimeUS,isFlying,Armed"),
     "MODE": ("QMB", "TimeUS,Mode,ModeNum"),
+    "CTUN": ("QccfBf", "TimeUS,NavRoll,NavPitch,As,AsT,E2T"),
+    "PIDR": ("Qff", "TimeUS,Tar,Dmod"),
+    "AOA": ("Qff", "TimeUS,AOA,SSA"),
+    "ATRP": ("QBf", "TimeUS,Axis,P"),
 }
 
 
@@ -108,11 +111,72 @@ def test_surfaces_come_from_the_outputs_that_the_parameters_name(tmp_path, funct
     assert_flown(write(tmp_path / "log.bin", rows))
 
 
-def test_elevons_without_parameters_are_refused_with_their_mix(path):
-    write(path, records([ELEVATOR + AILERON, ELEVATOR - AILERON, 0 * TIME, 0 * TIME], False))
-    with pytest.raises(InputError, match=r"--aileron '\(RCOU.C1 - RCOU.C2\)/1000'"):
-        load_flight(path)
-    assert_flown(path, options="--aileron '(RCOU.C1 - RCOU.C2)/800'", axes=["roll"])
+def test_elevons_without_parameters_are_found_from_the_flight(path):
+    elevons = ELEVATOR + AILERON, ELEVATOR - AILERON, 0 * TIME, 0 * TIME
+    write(path, records([1.25 * pulse for pulse in elevons], False))
+    flight = assert_flown(path, axes=["roll", "pitch"])
+    assert "(RCOU.C1 - RCOU.C2)/1000, by how the aircraft moves" in flight.warnings[0]
+    assert not flight.controller_signals
+
+
+def controller(sensor=1):
+    """The controller's records: MANUAL until 5 s, and then AUTOTUNE, which raises P at 12 s."""
+    for k, time in enumerate(TIME[::2]):
+        now = round((40 + time) * 1e6)
+        yield "CTUN", now, 10.0, 4.0, 21.0 + time, sensor, 1.05
+        yield "PIDR", now, 30.0, 0.9
+        if k % 5 == 0:
+            yield "AOA", now, 2.0 + time, 0.5
+        if k in (0, 125):
+            yield "MODE", now, *[8 if k else 0] * 2
+        if time >= 10:
+            yield "ATRP", now, 0, 0.08 if time < 12 else 0.125
+    yield "PARM", 41_000_000, "RLL_RATE_FF", 0.5
+    yield "PARM", 55_000_000, "RLL_RATE_FF", 0.25
+    yield "PARM", 56_000_000, "STAT_RUNTIME", 99
+
+
+def with_controller(path, sensor=1, **parameters):
+    rows = [row for row in records(STAT_RUNTIME=1, **parameters) if row[0] != "MODE"]
+    return load_flight(write(path, sorted([*rows, *controller(sensor)], key=lambda row: row[1])))
+
+
+def test_the_controller_is_described(path):
+    flight = with_controller(path, RLL_RATE_FF=0.375, RLL_RATE_P=0.08, PTCH_TRIM_DEG=2)
+    assert (flight.autopilot, flight.firmware) == ("arduplane", "ArduPlane V4.5.7")
+    assert flight.controller_signals == {*SURFACES, "airspeed"}
+    assert (flight.sources["airspeed"], flight.estimated) == ("CTUN.As", {"alpha", "beta"})
+    rates = [flight.rates[name] for name in ("roll_rate", "airspeed", "alpha")]
+    assert rates == pytest.approx([50, 25, 5])
+    assert flight.parameters["RLL_RATE_FF"] == 0.5  # It was set on the ground.
+    assert flight.parameter_changes == [(12, "RLL_RATE_P", 0.125), (15, "RLL_RATE_FF", 0.25)]
+    assert flight.parameters_at(13)["RLL_RATE_P"] == 0.125
+    names = ("roll_demand", "pitch_demand", "roll_rate_demand")
+    demands = stacked(flight.more, names, 180 / np.pi)
+    assert np.isnan(demands[:250]).all()
+    assert demands[500] == pytest.approx([10, 6, 30])
+    assert [flight.mode_names[mode] for mode in flight.more["mode"][[249, 250]]] == [
+        "MANUAL",
+        "AUTOTUNE",
+    ]
+    assert flight.more["eas2tas"][500] == pytest.approx(1.05)
+
+
+def test_a_synthetic_airspeed_is_an_estimate(tmp_path):
+    assert "airspeed" in with_controller(tmp_path / "log.bin", sensor=3).estimated
+
+
+@pytest.mark.parametrize(("gain", "offset"), [(0.5, 0), (4.0, 0), (3.0, 50), (3.0, -50)])
+def test_elevons_that_saturate_give_what_reached_them(tmp_path, gain, offset):
+    mixing = {"MIXING_GAIN": gain, "MIXING_OFFSET": offset}
+    rows = records(SERVO1_FUNCTION=77, SERVO2_FUNCTION=78, **mixing)
+    with open_log(write(tmp_path / "log.bin", rows)) as log:
+        signals = log.read(Selection()).signals
+    roll, pitch = gain * (1.5 if offset > 0 else 1), gain * (1.5 if offset < 0 else 1)
+    left, right = (np.clip(pitch * ELEVATOR + s * roll * AILERON, -1, 1) for s in (-1, 1))
+    assert signals["aileron"].values / 4500 == pytest.approx((right - left) / 2 / roll, abs=1e-6)
+    assert signals["elevator"].values / 4500 == pytest.approx((right + left) / 2 / pitch, abs=1e-6)
+    assert ("aileron_demand" in signals) == (gain > 0.5)
 
 
 def test_two_boots_in_one_log(path):

@@ -2,13 +2,15 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
-from typing import NamedTuple
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rls_forgetting.aircraft.axes import AXES
+from rls_forgetting.aircraft.mix import Mix
 from rls_forgetting.errors import InputError
 from rls_forgetting.logs.roles.known import among
 from rls_forgetting.logs.roles.picks import (
@@ -19,12 +21,14 @@ from rls_forgetting.logs.roles.picks import (
     Pick,
     columns_for,
     offered,
+    pair_for,
     quaternions_among,
     words_of,
 )
 from rls_forgetting.logs.source import (
     DISARMED,
     HOVERING,
+    LONG_LOG,
     ON_GROUND,
     Flag,
     Floats,
@@ -37,6 +41,8 @@ class Table(ABC):
     """Named columns. `topic` is what its channels' names begin with, in a log of several tables."""
 
     names: list[str]
+    labels: Mapping[int, str] = MappingProxyType({})
+    """What a column holds and its unit, by its place, where its name does not say."""
     topic = ""
     has_header = True
     time_unit: int | None = None
@@ -61,21 +67,33 @@ class Table(ABC):
     def read(
         self, columns: Sequence[int], time: int | None, strict: Collection[int]
     ) -> list[Floats]:
-        """Whole columns."""
+        """Whole columns. Those of a long log are in single precision, but for its clocks."""
         # Growing in place spares the memory that joining the blocks would take.
-        whole = [bytearray() for _ in columns]
+        whole, kinds = [bytearray() for _ in columns], [np.dtype(np.float64)] * len(columns)
         for block in self.blocks(columns, time, strict):
-            for column, values in zip(whole, block.T, strict=True):
-                column += values.tobytes()
-        return [np.frombuffer(column, np.float64) for column in whole]
+            for k, values in enumerate(block.T):
+                is_clock = columns[k] == time or "stamp" in self.names[columns[k]]
+                if len(whole[k]) >= 8 * LONG_LOG and kinds[k].itemsize == 8 and not is_clock:
+                    kinds[k] = np.dtype(np.float32)
+                    whole[k] = bytearray(_single(np.frombuffer(whole[k])).data)
+                whole[k] += (values if kinds[k].itemsize == 8 else _single(values)).tobytes()
+        return [np.frombuffer(column, kind) for column, kind in zip(whole, kinds, strict=True)]
+
+
+def _single(values: Floats) -> Any:
+    with np.errstate(over="ignore"):
+        return values.astype(np.float32)
 
 
 class Vectors(Table):
     """Arrays of one length that are already in memory, by their names in the log."""
 
-    def __init__(self, vectors: dict[str, Floats], topic: str = "") -> None:
+    def __init__(
+        self, vectors: dict[str, Floats], topic: str = "", labels: Mapping[str, str] | None = None
+    ) -> None:
         self.names = [name.removeprefix(f"{topic}.") for name in vectors]
         self.topic, self._vectors = topic, list(vectors.values())
+        self.labels = {k: labels[n] for k, n in enumerate(vectors) if labels and n in labels}
 
     def blocks(
         self, columns: Sequence[int], time: int | None = None, strict: Collection[int] = ()
@@ -100,7 +118,7 @@ class Column(NamedTuple):
     place: int
     parsed: ColumnName
     endings: list[ColumnName]
-    """Its name from each dot or slash on."""
+    """Its label, or else its name, from each dot or slash on."""
 
 
 class Columns:
@@ -137,7 +155,7 @@ class Columns:
         found = [column for column in self.all if column.name == name] or [
             column
             for column in self.all
-            if column.parsed.stem == asked.stem
+            if asked.stem in (column.parsed.stem, ColumnName.parse(column.name).stem)
             and asked.unit in ("", column.parsed.unit)
             and not re.match(r"[-−(]", name)
         ]
@@ -169,12 +187,22 @@ class Columns:
             found = [column for column in found if column.table is table] or found
         return _only(role, found) if found else None
 
+    def pair(self, role: str) -> Pick | None:
+        """A left and a right surface that make a role together."""
+        if not (found := pair_for(role, [column.endings[-1] for column in self.all])):
+            return None
+        left, right = (self.all[k].name for k in found[:2])
+        mix = Mix({right: 0.5, left: 0.5})
+        return Pick(f"{left} and {right}", (mix,), self.unit(left), pairing=found[2])
+
     def time_of(self, table: Table) -> Column | None:
         """A table's time column. The first of several is taken if it leads the table."""
         own = [column for column in self.all if column.table is table]
         names = [ColumnName.parse(re.split(r"[./](?=\D)", name)[-1]) for name in table.names]
         found = columns_for("time", [ColumnName.parse(name) for name in table.names])
         found = found or [k for k, name in enumerate(names) if name.stem in ("t", "time")]
+        if not found and table.labels:
+            found = columns_for("time", [column.endings[-1] for column in own])
         if not found and len(own) < len(self.all):
             found = [k for k, name in enumerate(table.names) if name.startswith(OWN_TIME)]
         if len(found) > 1 and table.topic and found[0] == 0:
@@ -189,13 +217,19 @@ class Columns:
 
 def _column(name: str, table: Table, place: int) -> Column:
     # A slash in a unit, as in "p (deg/s)", separates nothing; a lone number is a topic's `data`.
-    path = re.sub(r"(?i)[./](data|values)$", "", name)
+    label = table.labels.get(place) or name
+    path = re.sub(r"(?i)[./](data|values?)(?=$| \[| \()", "", label)
     starts = [match.end() for match in re.finditer(r"[./](?![^(\[]*[)\]]$)", path)]
     endings = [ColumnName.parse(path[start:]) for start in [0, *starts]]
-    return Column(name, table, place, ColumnName.parse(name), endings)
+    return Column(name, table, place, ColumnName.parse(label), endings)
 
 
 def _only(role: str, found: list[Column]) -> Column:
+    # A MATLAB workspace often holds the same matrix under two names.
+    if found[1:] and all(column.place in column.table.labels for column in found):
+        heads = [column.table.head([column.place]) for column in found]
+        if all(np.array_equal(heads[0], head, equal_nan=True) for head in heads):
+            return found[0]
     if len({column.name for column in found}) > 1:
         raise ambiguous(role, (column.name for column in found))
     if len(found) > 1:

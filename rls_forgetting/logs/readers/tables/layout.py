@@ -22,6 +22,7 @@ _TIDY = str.maketrans(
 # A spreadsheet's accounting formats write −1.5 as (1.5) or 1.5-.
 _NEGATIVE = re.compile(r"\(([\d.,]+(?:[eE][+-]?\d+)?)\)|([\d.,]+(?:[eE][+-]?\d+)?)-")
 _NUMBER = re.compile(r"[+-]?(?=[.,]?\d)[\d.,]+(?:[eE][+-]?\d+)?")
+_ONE_NUMBER = re.compile(r"(?i)[+-]?(\d*[.,]?\d+\.?(e[+-]?\d+)?|nan)")
 _ARRAY = re.compile(r"[\[(]([\d\s.,eEna+-]*)[\])]")
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+(?:\{other}\d*)?")
@@ -197,6 +198,24 @@ def find_layout(path: Path) -> Layout:
             "time,roll,rate,aileron, and use semicolons between numbers with decimal commas"
         )
     raise InputError(f"no rows of numbers found; {EXPECTED}")
+
+
+def column_layout(path: Path) -> Layout | None:
+    """The layout of a file with one number on each line, below a name or a title; else None."""
+    with path.open("rb") as file:
+        head = file.read(4096)
+    encoding = encoding_of(head)
+    lines = head.decode(encoding, errors="replace").splitlines()[:-1]
+    are_numbers = [
+        bool(_ONE_NUMBER.fullmatch(_tidied(line))) and len(line.split()) == 1 for line in lines
+    ]
+    skip = are_numbers.index(True) if any(are_numbers) else len(lines)
+    if sum(are_numbers) < max(0.9 * (len(lines) - skip), 3) or any(
+        "," in x for x in lines[:skip][-1:]
+    ):
+        return None
+    name = next((line.strip() for line in reversed(lines[:skip]) if line.strip()), path.stem)
+    return Layout(encoding, "\t", [name], skip, decimal_marks(lines[skip:]))
 
 
 def encoding_of(head: bytes) -> str:

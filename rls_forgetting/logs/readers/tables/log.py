@@ -1,5 +1,6 @@
 """Logs that are tables with a column for each signal. Only the chosen columns are read."""
 
+import re
 import shlex
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
@@ -11,7 +12,6 @@ import numpy as np
 from rls_forgetting.aircraft.axes import Axis
 from rls_forgetting.errors import InputError
 from rls_forgetting.logs.catalogue import ChannelLog, Choice, Fetched, Request
-from rls_forgetting.logs.readers.tables import headless
 from rls_forgetting.logs.readers.tables.columns import (
     Column,
     Columns,
@@ -32,7 +32,6 @@ from rls_forgetting.logs.roles.picks import (
     quaternions_among,
 )
 from rls_forgetting.logs.selection import Selection
-from rls_forgetting.logs.signals.pace import sample_rate_of
 from rls_forgetting.logs.source import (
     BLOCK,
     SECOND,
@@ -122,7 +121,7 @@ class TableLog(ChannelLog):
 
     def signals(self, selection: Selection) -> list[Signal]:
         found: list[tuple[str, int, float, float]] = []
-        start = np.inf
+        start, labels = np.inf, dict[str, str]()
         for table in self._tables:
             time = None
             with suppress(*[InputError] * (not selection.time)):
@@ -139,11 +138,16 @@ class TableLog(ChannelLog):
                     last = np.maximum(last, np.where(timed, at, -np.inf).max(axis=0))
             unit = self._time_unit(time, selection) or unit_by_size(last.max()) if time else 1
             start = min(start, first.min() * unit)
-            own = (column.name for column in self._columns.all if column.table is table)
+            own = [column.name for column in self._columns.all if column.table is table]
+            labels |= {own[place]: label for place, label in table.labels.items()}
             found += zip(own, counts.tolist(), first * unit, last * unit, strict=True)
         return [
             Signal(
-                name, "number", count, float(since - start) / SECOND, float(until - start) / SECOND
+                name,
+                labels.get(name) or "number",
+                count,
+                float(since - start) / SECOND,
+                float(until - start) / SECOND,
             )
             if np.isfinite(since)
             else Signal(name, "number" if count else "text or empty", count)
@@ -172,25 +176,37 @@ class TableLog(ChannelLog):
 
     def find(self, role: str, picks: dict[str, Pick], sure: bool) -> Pick | None:
         if not (column := column_for(self._columns, role, picks, sure)):
-            return attitude_among(self._columns) if role == "roll" and not sure else None
+            if sure:
+                return None
+            return attitude_among(self._columns) if role == "roll" else self._columns.pair(role)
         pick = self.pick(column.name)
         if self._is_own_run:
             return replace(pick, unit=1.0)
         return in_aircraft_axes(pick) if role in (*ANGLES[1:], *RATES[1:]) else pick
 
     def lacks(self, role: str) -> InputError:
-        if (
-            not self._tables[0].has_header
-            and len(self._tables) == 1
-            and role in ("time", "roll", "aileron")
-        ):
-            return InputError(headless.advice(self._tables[0].head(range(len(self.names())))))
+        if not self._tables[0].has_header and len(self._tables) == 1:
+            return InputError(
+                "no header; give the columns by number, from 1, with --time (or --sample-rate), "
+                "--roll, --rate, --aileron and the like"
+            )
         if role == "time":
             return InputError(
                 "no time column found; give the rows a second with --sample-rate HZ, or name one "
                 f"with --time (candidates: {listing(offered(self.names()))})"
             )
         return missing(role, offered(self.names()))
+
+    def has_clock(self, selection: Selection) -> bool:
+        with suppress(*[InputError] * (not selection.time)):
+            self._time(self._tables[0], selection)
+            return True
+        return len(self._tables) > 1 or any("time" in c.parsed.stem for c in self._columns.all)
+
+    def spelling(self, channel: str, in_sum: bool = False) -> str:
+        if number := re.fullmatch(r"column (\d+)", channel):
+            return "#" * in_sum + number[1]
+        return super().spelling(channel, in_sum)
 
     def own_flags(self) -> list[Flag]:
         return flags_among(self._columns)
@@ -206,10 +222,6 @@ class TableLog(ChannelLog):
         try:
             self._time(self._tables[0], selection) if len(self._tables) == 1 else None
         except InputError as error:
-            if not selection.time and (hertz := self._sample_rate_of(choice)):
-                raise InputError(
-                    f"no time column found; by the roll and its rate, give --sample-rate {hertz:g}"
-                ) from None
             problems.insert(0, str(error))
         if problems:
             raise InputError(". Also, ".join(dict.fromkeys(problems)))
@@ -282,17 +294,6 @@ class TableLog(ChannelLog):
         if (found := self._columns.time_of(table)) or table.sample_rate:
             return found
         raise self.lacks("time")
-
-    def _sample_rate_of(self, choice: Choice) -> float | None:
-        """The rows a second that the one table's roll and rate show, if it has no times at all."""
-        roll, rate = choice.picks.get("roll"), choice.picks.get("roll_rate")
-        if not roll or not rate or not all(len(pick.channels) == 1 for pick in (roll, rate)):
-            return None
-        if any("time" in column.parsed.stem for column in self._columns.all):
-            return None
-        places = [self._columns.by_name[pick.channels[0]].place for pick in (roll, rate)]
-        angles, rates = self._tables[0].read(places, None, ())
-        return sample_rate_of(angles, rates, (roll.unit, rate.unit))
 
     def _time_unit(self, time: Column, selection: Selection) -> int | None:
         stated = TIME_UNITS.get(time.endings[-1].unit) or time.table.time_unit

@@ -10,14 +10,20 @@ from scipy.io import loadmat
 from rls_forgetting.errors import InputError
 from rls_forgetting.logs.readers.tables.columns import OWN_TIME, Table, Vectors
 from rls_forgetting.logs.readers.tables.log import TableLog
-from rls_forgetting.logs.roles.picks import ColumnName, columns_for
+from rls_forgetting.logs.roles.picks import ROLES, UNITS, ColumnName, columns_for, letters
 from rls_forgetting.logs.source import Floats
 
 FEWEST_ROWS = 5
 MOST_COLUMNS = 500
 RATE_NAMES = {"fs": 1, "samplerate": 1, "samplingrate": 1, "dt": -1, "ts": -1, "sampletime": -1}
 """The scalars that give the rows a second, each with the power to which it does."""
-LABEL_NAMES = ("names", "labels", "columns", "header", "headers", "colheaders")
+NAME_LISTS = ("names", "labels", "columns", "header", "headers", "colheaders")
+SIDPAC_COLUMNS = (
+    *("time (s)", "airspeed (ft/s)", "beta (deg)", "alpha (deg)"),
+    *("p (deg/s)", "q (deg/s)", "r (deg/s)", "phi (deg)", "theta (deg)", "psi (deg)"),
+    *("ax (g)", "ay (g)", "az (g)", "elevator (deg)", "aileron (deg)", "rudder (deg)"),
+)
+"""The first columns of `fdata`, the standard matrix of NASA's SIDPAC toolbox."""
 
 
 class MatlabLog(TableLog):
@@ -30,14 +36,17 @@ class MatlabLog(TableLog):
             with self.path.open("rb") as file, warnings.catch_warnings():
                 warnings.simplefilter("ignore")
                 variables = loadmat(file, simplify_cells=True)
+            contents = _Contents({k: v for k, v in variables.items() if k[:2] != "__"})
         except Exception as error:  # A damaged file can fail anywhere in the parser.
             raise InputError(f"not a readable MATLAB file ({error}); save it again") from None
-        vectors = dict(_vectors("", {k: v for k, v in variables.items() if k[:2] != "__"}))
+        vectors, labels = contents.vectors, contents.labels
         if not vectors:
             raise InputError(
                 "no numeric vectors in it. A table, timetable or timeseries can only be read by "
                 "MATLAB: save its columns as vectors or a struct, or write it with writetable"
             )
+        for name in contents.label_matrices():
+            self.warn(f"{name} has no list of names, and is taken to have SIDPAC's columns")
         groups: dict[tuple[int, str], dict[str, Floats]] = {}
         timed = [
             (len(values), name.rpartition(".")[0])
@@ -49,18 +58,18 @@ class MatlabLog(TableLog):
             owners = {o for n, o in timed if n == len(values) and f"{name}.".startswith(f"{o}.")}
             owner = max(owners, key=len, default="") if len(set(timed)) > 1 else ""
             groups.setdefault((len(values), owner), {})[name] = values
-        # Beside the signals there may be short vectors, such as gains, that have no time.
-        longest = max(length for length, _ in groups)
-        lengths = {longest, *(length for length, _ in timed)}
+        # Beside the signals there may be vectors, such as gains or spectra, that have no time.
+        lengths = {max(length for length, _ in groups), *(length for length, _ in timed)}
+        lengths |= {len(vectors[name]) for name in labels if name.rpartition(".")[2].isdigit()}
         tables: list[Table] = [
-            Vectors(v, owner) for (n, owner), v in groups.items() if n in lengths
+            Vectors(group, owner, labels) for (n, owner), group in groups.items() if n in lengths
         ]
         names, matrix = tables[0].names, tables[0].names[0].rpartition(".")[0]
-        if len(tables) == 1 and names == [f"{matrix}.{k + 1}" for k in range(len(names))]:
-            tables[0].names = [f"column {k + 1}" for k in range(len(names))]
-            tables[0].has_header = False
         if len(tables) == 1:
             tables[0].sample_rate = next(_sample_rates(variables), None)
+            if not labels and names == [f"{matrix}.{k + 1}" for k in range(len(names))]:
+                tables[0].names = [f"column {k + 1}" for k in range(len(names))]
+                tables[0].has_header = False
         return tables
 
 
@@ -73,32 +82,98 @@ def _sample_rates(struct: dict[str, Any]) -> Iterator[float]:
             yield from _sample_rates(value)
 
 
-def _vectors(name: str, value: Any, labels: Any = None) -> Iterator[tuple[str, Floats]]:
-    """The vectors in a variable: `s.field` of a struct, and `m.1` for a matrix's first column."""
-    if isinstance(value, list) and value and all(isinstance(item, dict) for item in value):
-        if len(value) >= FEWEST_ROWS and all(
-            np.isscalar(v) for item in value for v in item.values()
-        ):
-            value = {key: np.array([item[key] for item in value]) for key in value[0]}
-        else:
-            # Simulink's "structure with time" labels each of its signals.
-            keys = [str(item["label"]) for item in value if isinstance(item.get("label"), str)]
-            keys = keys if len(set(keys)) == len(value) else [str(k + 1) for k in range(len(value))]
-            value = dict(zip(keys, value, strict=True))
-    if isinstance(value, dict):
-        common = next((item for key, item in value.items() if key.lower() in LABEL_NAMES), None)
-        for key, item in value.items():
-            # Mission Planner names the columns of ATT, and of IMU_0, in ATT_label and IMU_label.
-            own = value.get(f"{key}_label", value.get(f"{key.rpartition('_')[0]}_label", common))
-            yield from _vectors(f"{name}.{key}" if name else key, item, own)
-    elif isinstance(value, np.ndarray) and value.dtype.kind in "biuf" and value.ndim in (1, 2):
-        if max(value.shape) < FEWEST_ROWS:
-            return
-        if value.ndim == 1:
-            yield name, value
-            return
-        named = [] if labels is None else [str(label).strip() for label in np.ravel(labels)]
-        columns = value.T if len(value) >= len(value.T) or len(named) == len(value.T) else value
-        named = named if len(named) == len(columns) else [str(k + 1) for k in range(len(columns))]
-        for label, column in zip(named[:MOST_COLUMNS], columns, strict=False):
-            yield f"{name}.{label}", column
+class _Contents:
+    """A file's vectors: `s.field` of a struct, and `m.1` for a matrix's first column."""
+
+    def __init__(self, variables: dict[str, Any]) -> None:
+        self.vectors: dict[str, Floats] = {}
+        self.labels: dict[str, str] = {}
+        """What a vector holds and its unit, where the file says so beside it."""
+        self._unnamed: dict[str, Floats] = {}
+        self._lists: list[list[str]] = []
+        self._add("", variables)
+
+    def label_matrices(self) -> list[str]:
+        """Label unnamed matrices from the lists of text. Return those taken to be SIDPAC's."""
+        assumed = []
+        for name, columns in self._unnamed.items():
+            is_sidpac = name.rpartition(".")[2] == "fdata" and len(columns) >= len(SIDPAC_COLUMNS)
+            # A list could belong to any matrix of its length, so there must be only one.
+            rivals = (other for other in self._unnamed.values() if len(other) == len(columns))
+            is_alone = all(np.array_equal(columns, other, equal_nan=True) for other in rivals)
+            lists = [texts for texts in self._lists if len(texts) == len(columns) and is_alone]
+            lists += [texts for texts in self._lists if len(texts) >= len(columns) and is_sidpac]
+            labels = max(lists, key=_roles_named, default=[])
+            if _roles_named(labels) < 2:
+                labels, lists = list(SIDPAC_COLUMNS) if is_sidpac else [], []
+                assumed += [name] * is_sidpac
+            units = max(lists, key=_units_named, default=[])
+            for k, label in enumerate(labels[: len(columns)]):
+                unit = units[k] if _units_named(units) and not ColumnName.parse(label).unit else ""
+                self.labels[f"{name}.{k + 1}"] = _with_unit(label, unit)
+        return assumed
+
+    def _add(self, name: str, value: Any, names: Any = None) -> None:
+        if isinstance(value, list) and value and all(isinstance(item, dict) for item in value):
+            value = _as_struct(value)
+        if isinstance(value, dict):
+            fields = {key.lower(): item for key, item in value.items()}
+            common = next((fields[key] for key in fields if key in NAME_LISTS), None)
+            for key, item in value.items():
+                # Mission Planner names the columns of ATT and IMU_0 in ATT_label and IMU_label.
+                own = value.get(
+                    f"{key}_label", value.get(f"{key.rpartition('_')[0]}_label", common)
+                )
+                self._add(path := f"{name}.{key}" if name else key, item, own)
+                unit = fields.get("units", fields.get("unit"))
+                if (
+                    key.lower() in ("data", "values")
+                    and path in self.vectors
+                    and isinstance(unit, str)
+                ):
+                    self.labels[path] = _with_unit(name, unit)
+        elif isinstance(value, np.ndarray) and value.dtype.kind in "UO":
+            self._lists.append(_texts(value))
+        elif isinstance(value, np.ndarray) and value.dtype.kind in "biuf" and value.ndim in (1, 2):
+            if max(value.shape) >= FEWEST_ROWS and value.ndim == 1:
+                self.vectors[name] = value
+            elif max(value.shape) >= FEWEST_ROWS and value.size:
+                self._add_matrix(name, value, [] if names is None else _texts(names))
+
+    def _add_matrix(self, name: str, matrix: Floats, names: list[str]) -> None:
+        columns = (
+            matrix.T if len(matrix) >= len(matrix.T) or len(names) == len(matrix.T) else matrix
+        )
+        if len(names) != len(columns):
+            names, self._unnamed[name] = [str(k + 1) for k in range(len(columns))], columns
+        for label, column in zip(names[:MOST_COLUMNS], columns, strict=False):
+            self.vectors[f"{name}.{label}"] = column
+
+
+def _as_struct(items: list[dict[str, Any]]) -> dict[str, Any]:
+    """A struct array as one struct: of vectors if each element is a sample, else of elements."""
+    if len(items) >= FEWEST_ROWS and all(np.isscalar(v) for item in items for v in item.values()):
+        return {key: np.array([item[key] for item in items]) for key in items[0]}
+    # Simulink's "structure with time" labels each of its signals.
+    keys = [str(item["label"]) for item in items if isinstance(item.get("label"), str)]
+    keys = keys if len(set(keys)) == len(items) else [str(k + 1) for k in range(len(items))]
+    return dict(zip(keys, items, strict=True))
+
+
+def _texts(value: Any) -> list[str]:
+    return [" ".join(item.split()) if isinstance(item, str) else "" for item in np.ravel(value)]
+
+
+def _with_unit(label: str, unit: str) -> str:
+    unit = unit.strip("()[] ")
+    return f"{label} ({unit})" if unit else label
+
+
+def _roles_named(texts: list[str]) -> int:
+    names = [ColumnName.parse(text) for text in texts]
+    return sum(bool(columns_for(role, names)) for role in ROLES)
+
+
+def _units_named(texts: list[str]) -> int:
+    count = sum(letters(text.casefold()) in UNITS for text in texts)
+    return count if count >= 2 else 0

@@ -29,9 +29,9 @@ TRUTHS = dict.fromkeys(["true", "yes", "armed"], 1.0) | dict.fromkeys(
 class TextTable(Table):
     """A file with a row on each line. What is wrong with it is noted in `log`."""
 
-    def __init__(self, path: Path, log: Log) -> None:
+    def __init__(self, path: Path, log: Log, known: layout.Layout | None = None) -> None:
         self._path, self._log = path, log
-        self._layout = find_layout(path)
+        self._layout = known or find_layout(path)
         self.names, self.has_header = list(self._layout.names), self._layout.has_header
 
     def blocks(
