@@ -25,8 +25,8 @@ controller:
     probe: true
     reference_airspeed: 20.0
     wrap: true
-    kp: 49.0  # the reference model: 7 rad/s, damped at 0.85
-    kd: 12.0
+    kp: 49.0  # the reference model: 7 rad/s, damped at 0.75
+    kd: 10.5
     phase_margin: 45.0
     aileron_limit: 1.0  # the full surface
 

@@ -13,12 +13,18 @@ import psutil
 import pytest
 from diagnostic_msgs.msg import DiagnosticStatus
 from sitl import MANUAL, ONBOARD, PITCH, ROLL, Simulator
+from sitl_inner_loop import Aircraft
 from std_msgs.msg import Float64
 from std_srvs.srv import Trigger
 
 NEEDS_ROS2 = pytest.mark.skipif(not shutil.which("ros2"), reason="needs the `ros2` command")
 STEP_DEGREES, STEP_SECONDS, SETTLED_AFTER = 20.0, 4.0, 1.5
 SAVED = [("ATTITUDE", "roll"), ("ATTITUDE", "pitch"), ("GLOBAL_POSITION_INT", "relative_alt")]
+
+
+def show(figures):
+    """Print them on a line that benchmarks/arduplane.py collects."""
+    print("figures", json.dumps({name: float(value) for name, value in figures.items()}))
 
 
 class Errors(NamedTuple):
@@ -36,19 +42,25 @@ class Flight:
         self.statuses = [probe.listen(t, DiagnosticStatus) for t in ("/status", "/pitch_status")]
         self._reference = probe.node.create_publisher(Float64, "/reference", 10)
 
-    def close(self):
+    def stop(self):
         for child in self._children:
             with suppress(psutil.NoSuchProcess):
                 child.terminate()
         psutil.wait_procs(self._children, 10.0)
         if self.program:
             self.program.stop()
+
+    def close(self):
+        self.stop()
         if self.sim:
             print(*self.sim.texts[-12:], sep="\n")
             self.sim.close()
             self._save()
 
-    def take_off(self, model="plane", parked=False, **parameters):
+    def take_off(self, model="plane", parked=False, script=False, **parameters):
+        if script:
+            self.sim = Aircraft(self.folder, model, **parameters).take_off()
+            return self
         self.sim = Simulator(self.folder, model, **parameters)
         self.sim.boot()
         if parked:
@@ -57,13 +69,15 @@ class Flight:
             self.sim.take_off()
         return self
 
-    def start(self, *options, launch=False, obstacles=""):
+    def start(self, *options, launch=False, obstacles="", address=ONBOARD):
         """Start the nodes with the shipped config, and wait for just these obstacles."""
+        config = "inner_loop" if isinstance(self.sim, Aircraft) else "arduplane"
         if launch:
             words = [shutil.which("ros2"), "launch", "rls_forgetting", "autopilot.launch.py"]
-            words += [f"connect:={ONBOARD}"]
+            words += [f"connect:={address}", f"config:={config}"]
         else:
-            words = [sys.executable, "-m", "rls_forgetting", "fly", "--connect", ONBOARD]
+            words = [sys.executable, "-m", "rls_forgetting", "fly", "--connect", address]
+            words += ["--config", config]
         self.program = self.processes.run(*words, *options)
         self.probe.health(
             "autopilot", lambda report: report["obstacles"] == obstacles, self._is_running
@@ -82,7 +96,7 @@ class Flight:
         for statuses in self.statuses:
             statuses.clear()
         self.until(lambda: all(s and s[-1].message == "flying" for s in self.statuses), 8.0)
-        assert self.sim.mode == MANUAL
+        assert (self.sim.mode == MANUAL) != isinstance(self.sim, Aircraft)
         self.events["probed"] = self.sim.time
         return self.sim.time - began
 

@@ -1,6 +1,7 @@
 """What one autopilot has told us lately. Times are seconds on our own steady clock."""
 
 import math
+from bisect import bisect
 from collections import Counter, defaultdict, deque
 from typing import Any
 
@@ -55,7 +56,8 @@ class Telemetry:
 
     def rate(self, kind: str, now: float) -> int:
         """Return how many came in the last second."""
-        return sum(now - arrival < 1.0 for arrival in self._arrivals[kind])
+        arrivals = self._arrivals[kind]
+        return len(arrivals) - bisect(arrivals, now - 1.0)
 
     def others(self, now: float) -> list[int]:
         """Return the system ids of further aircraft, if none was chosen by its id."""

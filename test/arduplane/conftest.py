@@ -4,7 +4,7 @@ namespace that has only loopback."""
 import os
 import subprocess
 import sys
-from contextlib import closing
+from contextlib import ExitStack, closing
 from importlib.util import find_spec
 
 import pytest
@@ -49,3 +49,14 @@ def take_off(processes, probe, tmp_path):
 
     with closing(Flight(processes, probe, tmp_path)) as flight:
         yield flight.take_off
+
+
+@pytest.fixture
+def airborne(tmp_path):
+    """Return a function that gives an airborne aircraft with the script, and none of our nodes."""
+    from sitl_inner_loop import Aircraft
+
+    with ExitStack() as stack:
+        yield lambda *given, **parameters: stack.enter_context(
+            closing(Aircraft(tmp_path, *given, **parameters))
+        ).take_off()

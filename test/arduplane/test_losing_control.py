@@ -2,7 +2,7 @@ import signal
 
 import pytest
 from sitl import CIRCLE, CUT_OFF, FBWA, LOITER, MANUAL, MODE_SWITCH, PITCH, PLACES, ROLL, RTL
-from sitl_flight import NEEDS_ROS2
+from sitl_flight import NEEDS_ROS2, show
 
 from rls_forgetting.autopilot.watchdog import NODES
 
@@ -100,13 +100,16 @@ def test_a_failsafe_or_the_ground_station_keeps_the_mode_that_it_chose(take_off)
     assert flight.sim.mode == MANUAL and not flight.overridden  # ArduPlane's own doing
 
 
-def test_a_silent_receiver_goes_unnoticed_until_limits_duration(take_off):
-    flight = banked(take_off().start("--set", "autopilot.limits.duration=14"))
+@pytest.mark.parametrize("loop_rate", [100, 50])
+def test_a_silent_receiver_is_found_and_the_failsafe_begins(take_off, loop_rate):
+    flight = banked(take_off(SCHED_LOOP_RATE=loop_rate).start())
+    flight.wait(20.0)
+    assert flight.sim.mode == MANUAL
     flight.sim.set(SIM_RC_FAIL=1)
-    flight.wait(3.0)
-    assert flight.sim.mode == MANUAL and not flight.told("released")
-    flight.until(lambda: flight.sim.mode == CIRCLE, 14.0)
-    assert flight.told("limits.duration")
+    found = flight.until(lambda: flight.sim.mode != MANUAL, 4.5)
+    failsafe = found + flight.until(lambda: flight.sim.mode == CIRCLE, 2.5)
+    show({"silent receiver found, s": found, "failsafe began, s": failsafe})
+    assert flight.told("receiver is silent")
 
 
 def test_each_refusal_says_what_to_set_and_nothing_is_set_for_us(take_off):
