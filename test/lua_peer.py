@@ -33,7 +33,7 @@ local function object(...)
 end
 local env = {
   math = math, string = string, pairs = pairs, ipairs = ipairs,
-  arming = object("is_armed"), fence = object("get_breaches"), gcs = object("send_text"),
+  arming = object("is_armed"), gcs = object("send_text"),
   ahrs = object("airspeed_estimate"), mission = object("get_current_nav_id"),
   vehicle = object("get_mode", "get_likely_flying", "is_taking_off", "is_landing"),
   quadplane = object("in_vtol_mode", "in_assisted_flight"), rc = object("has_valid_input"),
@@ -68,7 +68,6 @@ class Bindings:
     def __init__(self, peer):
         self._peer, self.queue, self._size = peer, [], 0
         self.is_armed = lambda: peer.armed
-        self.get_breaches = lambda: int(peer.breached)
         self.send_text = lambda severity, text: peer.script_texts.append(text.decode())
         self.airspeed_estimate = lambda: peer.airspeed
         self.get_current_nav_id = lambda: peer.mission_item
@@ -154,6 +153,7 @@ class LuaPeer(Peer):
 def script_bench(peer=None, **settings):
     """A bench with the settings of the config inner_loop."""
     shipped = {"limits__bank_deg": 0.0, "limits__pitch_deg": 0.0, "system_id": SYSTEM_ID}
+    shipped["timeout"] = 0.4
     return Bench(peer or LuaPeer(), path="script", **(shipped | settings))
 
 

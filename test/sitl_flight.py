@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import re
 import shutil
 import sys
@@ -24,7 +25,10 @@ SAVED = [("ATTITUDE", "roll"), ("ATTITUDE", "pitch"), ("GLOBAL_POSITION_INT", "r
 
 def show(figures):
     """Print them on a line that benchmarks/arduplane.py collects."""
-    print("figures", json.dumps({name: float(value) for name, value in figures.items()}))
+    print(
+        "figures",
+        json.dumps({name: float(value) for name, value in figures.items()}, ensure_ascii=False),
+    )
 
 
 class Errors(NamedTuple):
@@ -83,6 +87,9 @@ class Flight:
             "autopilot", lambda report: report["obstacles"] == obstacles, self._is_running
         )
         self._children = psutil.Process(self.program.pid).children()
+        if os.sched_getparam(0).sched_priority > 1:  # or a long fit would hold up the commands
+            for node in ("estimator", "pitch_estimator"):
+                os.sched_setparam(self.process_of(node).pid, os.sched_param(1))
         return self
 
     def call(self, service):

@@ -149,7 +149,7 @@ class Aircraft(Simulator):
         self.set(MIS_RESTART=1)
 
     def fly_mission(self):
-        """Fly it, damaged on the way, and home. Return the legs' RMS cross-track error in metres."""
+        """Fly it, damaged on the way, and home. Return the RMS cross-track error in metres."""
 
         def reach(item):
             self.until(lambda: self.newest("MISSION_CURRENT", "seq") == item, most=300.0)
@@ -235,14 +235,14 @@ class Wire:
 
     def _carry(self):
         _, host, port = parse_address(ONBOARD)
-        with self._server, self._server.accept()[0] as ours, suppress(ConnectionError):
-            with socket.create_connection((host, port)) as theirs:
-                other = {ours: theirs, theirs: ours}
-                for end in other:
-                    end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                while data := (end := select.select(list(other), [], [])[0][0]).recv(65536):
-                    if self._whole:
-                        other[end].sendall(data)
+        ours, theirs = self._server.accept()[0], socket.create_connection((host, port))
+        with self._server, ours, theirs, suppress(ConnectionError):
+            other = {ours: theirs, theirs: ours}
+            for end in other:
+                end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            while data := (end := select.select(list(other), [], [])[0][0]).recv(65536):
+                if self._whole:
+                    other[end].sendall(data)
 
 
 class FastPilot:

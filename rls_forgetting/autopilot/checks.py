@@ -190,6 +190,8 @@ FENCE = mavlink.MAV_SYS_STATUS_GEOFENCE
 THROTTLE_JUMP = 20.0
 # Degrees: past ArduPlane's own limits of attitude, and the bank that it allows at any airspeed.
 ATTITUDE_MARGIN, STALL_MARGIN, ALWAYS_ALLOWED = 15.0, 5.0, 25.0
+# Degrees: how far the probe swings about a demand, which may be at its limit; and the most of all.
+PROBE_SWING, STEEPEST = 20.0, 85.0
 # ArduPlane may fly at AIRSPEED_MIN itself, which its manual puts 20% above the stall.
 SLOWEST_SHARE = 0.9
 
@@ -237,7 +239,7 @@ def failsafe_problems(heard: Telemetry) -> Iterator[str]:
         yield "the autopilot is in a failsafe"
     if "SYS_STATUS" in heard.newest and not heard.sensor("health", RECEIVER):
         yield "the pilot's receiver has no signal"
-    if heard.sensor("present", FENCE) and not heard.sensor("health", FENCE):
+    if heard.sensor("enabled", FENCE) and not heard.sensor("health", FENCE):
         yield "the fence is breached"
 
 
@@ -276,10 +278,13 @@ def throttle_problems(heard: Telemetry, wiring: Wiring) -> Iterator[str]:
         yield f"MANUAL ignores THR_MAX, {most:g}%, and the throttle is at {share:.0f}%: lower it"
 
 
-def limit_problems(heard: Telemetry, wiring: Wiring, limits: AutopilotSettings) -> Iterator[str]:
+def limit_problems(
+    heard: Telemetry, wiring: Wiring, limits: AutopilotSettings, probing: bool = False
+) -> Iterator[str]:
     """Yield each of bank, pitch, airspeed and height that is outside its limits."""
     now, values = heard.newest["ATTITUDE"], wiring.values
-    bank, up, down = (abs(values.get(name, 0.0)) + ATTITUDE_MARGIN for name in ATTITUDE_LIMITS)
+    margin = ATTITUDE_MARGIN + PROBE_SWING * probing
+    bank, up, down = (min(abs(values.get(n, 0.0)) + margin, STEEPEST) for n in ATTITUDE_LIMITS)
     pitching = now.pitchspeed * math.cos(now.roll) - now.yawspeed * math.sin(now.roll)
     for name, angle, rate, ahead, limit in (
         ("bank", now.roll, now.rollspeed, BANK_AHEAD, limits.bank or bank),

@@ -189,14 +189,15 @@ class Engagement:
         engaged = self.phase is Phase.ENGAGED
         for problem in self.output.problems(engaged, now):
             if problem == LAPSED:  # the script is the first to notice, but cannot know the cause
-                yield from self._watchdog.overdue(LAPSE / 2, now)
+                yield from self._watchdog.overdue(LAPSE, now)
                 problem += f": the link or this computer stalled, or {checks.SLOWED}"
             yield problem
         yield from checks.stream_problems(heard, settings, settings.min_rate / 2, now)
         yield from vehicle.setup_problems(now)
         yield from checks.cut_off_problems(heard, wiring)
         yield from checks.aircraft_problems(heard, wiring)
-        yield from checks.limit_problems(heard, wiring, settings)
+        probing = any(one.status == "probing" for one in self._watchdog.members.values())
+        yield from checks.limit_problems(heard, wiring, settings, probing)
         if engaged:
             yield from self._watchdog.problems(settings.timeout, now, self._since)
             if now - self.output.obeyed_at > ROUND_TRIP + settings.timeout / 2:

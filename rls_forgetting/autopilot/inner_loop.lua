@@ -11,7 +11,8 @@ local VERSION = 1
 local SYSTEM_ID = 191
 
 -- Milliseconds.
-local LAPSE = 140 -- without a command that answers a newer attitude
+local LAPSE = 140 -- without a command that answers a newer attitude: ArduPlane has the surfaces
+local LONGEST_LAPSE = 400 -- the same: the session is over
 local OLDEST = 250 -- from an attitude to the arrival of its command
 local PULSE_LIFE = 100
 local PERIOD_FLYING, PERIOD_IDLE, PERIOD_SCAN = 5, 20, 500
@@ -20,7 +21,8 @@ local PERIOD_FLYING, PERIOD_IDLE, PERIOD_SCAN = 5, 20, 500
 local TUNNEL, TUNNEL_SIZE, TUNNEL_CRC, PAYLOAD_TYPE, COMPONENT = 385, 133, 147, 47001, 191
 local ASK, BEGIN, COMMAND = 0, 1, 2
 local REQUEST = "<BBi4i4ff" -- version, kind, session, stamp, aileron, elevator
-local REPORT = "<BBBi4i4fffz" -- version, id, flying, session, time, aileron, elevator, airspeed, why
+-- version, id, open, flying, lapses, session, time, aileron, elevator, airspeed, reason
+local REPORT = "<BBBBBi4i4fffz"
 -- Places in the C structure that the script is handed.
 local LENGTH_AT, SENDER_AT, MESSAGE_ID_AT, TUNNEL_AT, PAYLOAD_AT = 4, 8, 10, 13, 18
 -- Bytes of a message, and messages of a run: together well within the default SCR_VM_I_COUNT.
@@ -52,7 +54,8 @@ local shares = {
   [ELEVON_LEFT] = 0, [ELEVON_RIGHT] = 0, [V_LEFT] = 0, [V_RIGHT] = 0,
 }
 local functions, servos, has_spoilers, scanned_at = {}, {}, false, nil
-local flying, session, ended_by = false, 0, ""
+-- A session is open from BEGIN until it ends, and flying except during a lapse.
+local open, flying, lapses, session, ended_by = false, false, 0, 0, ""
 local aileron, elevator, newest_stamp, commanded_at = 0, 0, 0, 0
 
 for n = 1, 32 do
@@ -105,8 +108,6 @@ local function obstacle()
     return "the flare switch is on"
   elseif mode == AUTO and SPECIAL_ITEMS[mission:get_current_nav_id()] then
     return "this mission item is left to ArduPlane"
-  elseif fence and fence:get_breaches() ~= 0 then
-    return "the fence is breached"
   elseif has_spoilers then
     return "differential spoilers cannot be flown"
   end
@@ -143,12 +144,17 @@ local function drive(life)
   end
 end
 
-local function stop(reason)
+local function let_go()
   if flying then
-    flying, ended_by = false, reason
+    flying = false
     drive(0)
-    gcs:send_text(4, "rls off: " .. reason)
   end
+end
+
+local function stop(reason)
+  let_go()
+  open, ended_by = false, reason
+  gcs:send_text(4, "rls off: " .. reason)
 end
 
 local function obey(message, now)
@@ -156,11 +162,11 @@ local function obey(message, now)
   local age = now - stamp
   local fresh = age >= 0 and age <= OLDEST
   local in_range = math.abs(roll) <= 1 and math.abs(pitch) <= 1 -- false for NaN
-  if kind == BEGIN and not flying and of_session ~= session and fresh and in_range then
+  if kind == BEGIN and not open and of_session ~= session and fresh and in_range then
     session, ended_by = of_session, obstacle() or ""
-    flying, newest_stamp, commanded_at = ended_by == "", stamp, now
+    open, lapses, newest_stamp = ended_by == "", 0, stamp - 1
   end
-  if not flying or of_session ~= session then
+  if not open or of_session ~= session then
     return
   elseif kind == ASK then
     stop("released")
@@ -168,16 +174,16 @@ local function obey(message, now)
     stop("a command was out of range")
   elseif (kind == BEGIN or kind == COMMAND) and fresh and stamp - newest_stamp >= 0 then
     if stamp ~= newest_stamp then
-      newest_stamp, commanded_at = stamp, now
+      flying, newest_stamp, commanded_at = true, stamp, now
     end
     aileron, elevator = roll, pitch
   end
 end
 
 local function report(channel, system, now, of_session)
-  local why = flying and "" or of_session == session and ended_by ~= "" and ended_by or obstacle()
+  local why = open and "" or of_session == session and ended_by ~= "" and ended_by or obstacle()
   local payload = string.pack(
-    REPORT, VERSION, SYSTEM_ID, flying and 1 or 0, session, now,
+    REPORT, VERSION, SYSTEM_ID, open and 1 or 0, flying and 1 or 0, lapses % 256, session, now,
     arduplanes(AILERON), arduplanes(ELEVATOR), ahrs:airspeed_estimate() or 0, why or ""
   )
   local tunnel = string.pack("<I2BBs1", PAYLOAD_TYPE, system, COMPONENT, payload)
@@ -220,9 +226,12 @@ local function update()
     scanned_at = now
     find_servos()
   end
-  local reason = flying and (obstacle() or now - commanded_at > LAPSE and "no fresh command")
+  local reason = open and (obstacle() or now - commanded_at > LONGEST_LAPSE and "no fresh command")
   if reason then
     stop(reason)
+  elseif flying and now - commanded_at > LAPSE then
+    lapses = lapses + 1
+    let_go()
   end
   for _ = 1, QUEUE do
     local message, channel = mavlink:receive_chan()
@@ -234,7 +243,7 @@ local function update()
   if flying then
     drive(PULSE_LIFE)
   end
-  return update, flying and PERIOD_FLYING or PERIOD_IDLE
+  return update, open and PERIOD_FLYING or PERIOD_IDLE
 end
 
 mavlink:init(QUEUE, 1)

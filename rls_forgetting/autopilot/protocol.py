@@ -43,7 +43,7 @@ UNTOUCHED, RELEASED_FROM_NINE = 65535, 65534
 
 # These four are also in inner_loop.lua. MAVLink leaves payload types above 32767 to users.
 SCRIPT_VERSION, PAYLOAD_TYPE = 1, 47001
-REQUEST, REPORT = struct.Struct("<BBIIff"), struct.Struct("<BB?IIfff")
+REQUEST, REPORT = struct.Struct("<BBIIff"), struct.Struct("<BB??BIIfff")
 PAYLOAD_SIZE = 128
 
 
@@ -62,7 +62,12 @@ class Report(NamedTuple):
     version: int
     system_id: int = 0
     """The only sender that it obeys."""
+    open: bool = False
+    """Whether its session goes on."""
     flying: bool = False
+    """Whether it has the surfaces: in an open session, unless the commands have lapsed."""
+    lapses: int = 0
+    """Of this session, modulo 256."""
     session: int = 0
     time_boot_ms: int = 0
     aileron: float = 0.0

@@ -1,6 +1,7 @@
 """The path through inner_loop.lua: ArduPlane navigates, and we fly the attitude that it demands."""
 
 import math
+from collections import deque
 from collections.abc import Iterator, Mapping
 
 from rls_forgetting.aircraft.axes import PITCH, ROLL, Axis
@@ -10,8 +11,11 @@ from rls_forgetting.autopilot.telemetry import Telemetry
 from rls_forgetting.autopilot.vehicle import Vehicle
 from rls_forgetting.autopilot.wiring import Wiring
 
-# Seconds without a fresh command after which the script lets go: its LAPSE.
-LAPSE = 0.14
+# As in the script: the seconds without a fresh command after which ArduPlane has the surfaces, and
+# after which the session is over. A shorter stall does not end the flying of a damaged aircraft.
+LAPSE, LONGEST_LAPSE = 0.14, 0.4
+# So many lapses within so many seconds show a link or a computer that is not fit to fly.
+MOST_LAPSES, LAPSE_WINDOW = 3, 10.0
 LAPSED = "no fresh command"
 # Seconds: between requests to let go; after which the script takes a request to begin for too old
 # (its OLDEST); and after which we stop waiting for its answer.
@@ -30,7 +34,8 @@ class Session:
         self.failed = False
         self._vehicle, self._heard = vehicle, vehicle.heard
         self._number = int(vehicle.heard.value("ATTITUDE", "time_boot_ms"))
-        self._reboots = vehicle.heard.reboots
+        self._reboots, self._lapses = vehicle.heard.reboots, 0
+        self._lapsed_at = deque([-math.inf], maxlen=MOST_LAPSES)
 
     def send(self, demands: Mapping[str, float], stamp: int, now: float) -> None:
         """Put these demands on the surfaces. They answer the attitude of `stamp`, in ms."""
@@ -44,6 +49,9 @@ class Session:
         report = self._heard.script
         if kind == "TUNNEL" and report and report.flying and report.session == self._number:
             self.obeyed_at = now
+            if report.lapses != self._lapses:
+                self._lapses = report.lapses
+                self._lapsed_at.append(now)
 
     def switch(self, now: float) -> bool:
         """Return whether the aircraft is in the mode that this path needs."""
@@ -56,10 +64,12 @@ class Session:
             yield "the autopilot restarted"
         if any(script_mode_problems(self._heard.mode)):
             yield f"the mode changed to {mode_name(self._heard.mode)}"
-        if (silent := now - self.sent_at) > LAPSE:
+        if (silent := now - self.sent_at) > LONGEST_LAPSE:
             yield f"this computer stalled for {silent:.2f} s"
-        if report and report.session == self._number and not report.flying:
+        if report and report.session == self._number and not report.open:
             yield report.reason or "the script let go"
+        if now - self._lapsed_at[0] < LAPSE_WINDOW:
+            yield LAPSED
         if engaged and report and report.session != self._number:
             yield "the script restarted"
 
@@ -76,7 +86,7 @@ class Session:
         report, elapsed = self._heard.script, now - self._began
         # A request to begin may still be on its way, unless the script has seen it.
         late = self._heard.age("TUNNEL", now) < elapsed - OLDEST
-        if report and not report.flying and (report.session == self._number or late):
+        if report and not report.open and (report.session == self._number or late):
             self.outcome = f"ArduPlane flies on in {mode_name(self._heard.mode)}"
         elif elapsed > PATIENCE:
             self.outcome = "the script has not answered; it lets go by itself"

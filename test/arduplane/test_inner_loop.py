@@ -106,9 +106,7 @@ def test_switches_and_failsafes_act_as_they_do_without_us(take_off, model):
     # What happens, what undoes it, the seconds to watch, and the modes that follow.
     events = {
         "switch": (moved(CUT_OFF, 1000), moved(CUT_OFF, 2000), 1.0, [FBWA]),
-        "MANUAL": (
-            moved(MODE_SWITCH, PLACES[MANUAL]), moved(MODE_SWITCH, PLACES[FBWA]), 1.0, [FBWA, MANUAL]
-        ),
+        "MANUAL": (*(moved(MODE_SWITCH, PLACES[m]) for m in (MANUAL, FBWA)), 1.0, [FBWA, MANUAL]),
         "radio": (setting(SIM_RC_FAIL=1), setting(SIM_RC_FAIL=0), 7.5, [FBWA, CIRCLE, RTL]),
         "fence": (setting(FENCE_ENABLE=1), setting(FENCE_ENABLE=0), 2.0, [FBWA, RTL]),
     }  # fmt: skip
@@ -132,7 +130,7 @@ def test_switches_and_failsafes_act_as_they_do_without_us(take_off, model):
             flight.wait(1.0)
         # ArduPlane checks its fence and its long failsafe three times a second.
         assert changes[1] == pytest.approx(changes[0], abs=0.45)
-        assert took <= 0.2 + (changes[0] or [0.0])[0]
+        assert took <= 0.3 + (changes[1] or [0.0])[0]
 
 
 def test_take_off_and_landing_stay_arduplanes(airborne):

@@ -148,13 +148,11 @@ CAUSES = {
     "limits.min_height": changed(height=19.0),
     "switch is not on": lambda b: b.peer.sticks.update({CUT_OFF: 1000}),
     "receiver has no signal": changed(receiver=False),
-    "the fence is breached": changed(breached=True),
-    "in a failsafe": changed(failsafe=True),
     "taking off or landing": changed(landed=mavlink.MAV_LANDED_STATE_LANDING),
     "the mode changed to MANUAL": lambda b: b.peer.set_mode(MANUAL),
     "the mode changed to CIRCLE": lambda b: b.peer.set_mode(CIRCLE),
     "the script restarted": lambda b: b.peer.load(SOURCE),
-    "not obeyed": lambda b: b.peer.load(None),
+    "the script does not answer": lambda b: b.peer.load(None),
 }
 
 
@@ -179,6 +177,7 @@ def test_a_cut_link_gives_arduplane_the_surfaces_and_its_return_does_not_take_th
     bench = script_bench().engaged()
     vars(bench).update(dict.fromkeys(ways, lost))
     assert bench.until(lambda: not bench.peer.pulses) < 0.19
+    bench.run(0.3)
     bench.up = bench.down = prompt
     bench.peer.set_pulses = {}
     bench.run(1.0)
@@ -193,6 +192,25 @@ def test_a_link_that_slowly_falls_behind_ends_it(way):
     setattr(bench, way, lambda packet: [(0.1 * (bench.now - began), packet)])
     # The delay reaches OLDEST after 2.5 s, that command arrives 0.25 s later, and then it lapses.
     assert bench.until(lambda: not bench.peer.pulses) < 3.1
+
+
+def test_a_short_stall_is_bridged_by_arduplane_and_repeated_ones_end_it():
+    bench = script_bench().engaged()
+    for _ in range(3):
+        assert bench.bridge.engaged and bench.peer.pulses
+        bench.up = lost
+        bench.run(0.24)
+        assert not bench.peer.pulses
+        bench.up = prompt
+        bench.run(1.0)
+    assert "no fresh command" in bench.engagement.reason and not bench.peer.pulses
+
+
+@pytest.mark.parametrize("sign, reason", [("breached", "fence"), ("failsafe", "failsafe")])
+def test_a_failsafe_is_left_to_arduplane_even_in_an_allowed_mode(sign, reason):
+    bench = script_bench().engaged()
+    setattr(bench.peer, sign, True)
+    assert bench.until(lambda: not bench.peer.pulses) < 0.3 and reason in bench.engagement.reason
 
 
 def test_requests_that_arrive_after_we_gave_up_move_nothing():

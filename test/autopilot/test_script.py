@@ -13,9 +13,7 @@ from rls_forgetting.autopilot.protocol import NAMES, SCRIPT_MODES, Request
 from rls_forgetting.autopilot.wiring import Wiring
 
 ASK, BEGIN, COMMAND = Request
-BINDINGS = (
-    "Parameter SRV_Channels ahrs arming fence gcs mavlink millis mission quadplane rc vehicle"
-)
+BINDINGS = "Parameter SRV_Channels ahrs arming gcs mavlink millis mission quadplane rc vehicle"
 
 
 def flying(**parameters):
@@ -79,7 +77,6 @@ GUARDS = {
     "no signal": changed(receiver=False),
     "lift motors": changed(vtol=mavlink.MAV_VTOL_STATE_TRANSITION_TO_FW),
     "motors are in use": changed(vtol=mavlink.MAV_VTOL_STATE_MC),
-    "fence": changed(breached=True),
     "mode": changed(mode=0),
     "mission item": changed(mode=AUTO, mission_item=21),
     "switch is not on": lambda peer: peer.sticks.update({CUT_OFF: 1500}),
@@ -95,7 +92,7 @@ def test_a_guard_lets_go_at_once_and_the_session_stays_over(reason):
     GUARDS[reason](peer)
     assert not sender.send(COMMAND) and reason in peer.script_texts[-1]
     assert not sender.send(BEGIN, session=8)
-    for name in ("armed", "landed", "receiver", "vtol", "breached", "mode", "sticks", "parameters"):
+    for name in ("armed", "landed", "receiver", "vtol", "mode", "sticks", "parameters"):
         setattr(peer, name, getattr(fresh, name))
     assert not (sender.send(COMMAND, session=8) or sender.send(BEGIN, session=8))
     assert sender.send(BEGIN, session=9)
@@ -133,6 +130,9 @@ def test_without_fresh_commands_it_lets_go_in_time_and_for_good(how):
         assert peer.pulses[1] == 1600
         sends[how]()
     assert peer.milliseconds - began == 1000 * script.LAPSE + 20
+    while peer.milliseconds - began <= 1000 * script.LONGEST_LAPSE:
+        sends[how]()
+        assert not peer.pulses
     assert peer.script_texts[-1].endswith(script.LAPSED) and not sender.send(COMMAND)
 
 
