@@ -30,6 +30,8 @@ SETUP: dict[str, float] = {
 # The firmware's default angles at full stick, down and up, in degrees.
 FULL_STICK = {"roll": (45, 45), "pitch": (25, 20)}
 TRIM_JUMP_US = 60
+# For flights that only measure gains: the attitude alone is logged, and one EKF runs.
+BRIEF = {"LOG_BITMASK": 1, "EK3_IMU_MASK": 1}
 AUTOTUNE_HOLD, AUTOTUNE_REVERSALS = 1.5, 160
 
 
@@ -69,7 +71,7 @@ class ArduPlane(Station):
 
     def _start_up(self, streams: Mapping[str, float]) -> None:
         self._stream(streams)
-        self.until(lambda: self.said("EKF3 IMU1 is using GPS"))
+        self.until(lambda: self.said("EKF3 IMU0 is using GPS"))
 
     def _transmit(self, beating: bool) -> None:
         if beating or self._sent != self.sticks:
@@ -100,7 +102,7 @@ class ArduPlanePilot(ArduPlane):
         (folder / "model.json").write_text(json.dumps(airframe.coefficients))
         model = airframe.model + (":model.json" if airframe.coefficients else "")
         # The buffer, in kB, lets the log's writer fall behind without a loss.
-        logging = {"LOG_FILE_BUFSIZE": 16000} | ({"LOG_BITMASK": 1} if brief_log else {})
+        logging = {"LOG_FILE_BUFSIZE": 16000} | (BRIEF if brief_log else {})
         self._parameters = {**SETUP, **logging, **airframe.parameters, **parameters}
         super().__init__(folder, model, self._parameters, speedup=30)
         self._give_way()

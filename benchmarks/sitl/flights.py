@@ -116,17 +116,19 @@ def autotuned(airframe: Airframe, name: str) -> Gains | None:
     return gains
 
 
-def trial(airframe: Airframe, gains: Gains) -> dict[str, Any]:
-    """Fly steps, trim jumps, and steps with FF, P, I and D doubled, and score each axis."""
-    return dict(kept(airframe, "trial", sorted(gains.items()), partial(_trial, airframe, gains)))
+def trial(airframe: Airframe, gains: Gains, double: bool = False) -> dict[str, Any]:
+    """Fly steps and trim jumps, and score each axis. `double` adds steps at twice the gains."""
+    fly = partial(_trial, airframe, gains, double)
+    return dict(kept(airframe, "doubled" if double else "trial", sorted(gains.items()), fly))
 
 
-def _trial(airframe: Airframe, gains: Gains) -> dict[str, Any]:
+def _trial(airframe: Airframe, gains: Gains, double: bool) -> dict[str, Any]:
     with airborne(airframe, gains) as pilot:
         steps = {axis: _steps(pilot, axis) for axis in AXES}
         jumps = {axis: _trim_jumps(pilot, axis) for axis in AXES}
-        pilot.set(**{name: 2 * value for name, value in pilot.get(pilot.RATE_GAINS).items()})
-        doubled = {axis: _steps(pilot, axis) for axis in AXES}
+        if double:
+            pilot.set(**{name: 2 * value for name, value in pilot.get(pilot.RATE_GAINS).items()})
+        doubled = {axis: _steps(pilot, axis) for axis in AXES if double}
         traces = pilot.traces(pilot.flight_log())
     low = (m.time for m in pilot.log["GLOBAL_POSITION_INT"] if m.relative_alt < 1000 * LOST_HEIGHT)
     lost = min((time for time in low if time > steps["roll"][0]), default=np.inf)
@@ -149,7 +151,7 @@ def _trial(airframe: Airframe, gains: Gains) -> dict[str, Any]:
             }
         if jumps[axis][1] < lost:
             row["upset"] = scores.upset(trace.during(jumps[axis]))
-        if doubled[axis][1] < lost:
+        if double and doubled[axis][1] < lost:
             row["doubled_ringing"] = scores.ringing(cut(trace.during(doubled[axis]))[2])
             row["doubled_limiter"] = float(trace.during(doubled[axis]).limiter.min())
     return result

@@ -80,8 +80,8 @@ def cell(row: Row) -> str:
 
 def compare(airframe: Airframe, proposal: Row | None) -> list[list[str]]:
     """Print an airframe's rows, and return each axis's misses."""
-    trials = rivals(airframe)
-    ours = flights.trial(airframe, proposal["gains"]) if proposal and proposal["gains"] else {}
+    trials, gains = rivals(airframe), proposal and proposal["gains"]
+    ours = flights.trial(airframe, gains, double=True) if gains else {}
     missed = []
     for axis in AXES:
         cells = [cell(trial[axis]) if trial else "did not finish" for trial in trials.values()]
