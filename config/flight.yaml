@@ -1,12 +1,26 @@
-# A starting point for real aircraft: a linear roll model from roll, rate and aileron.
-# `rls-forgetting identify LOG --method least_squares --out DIR` writes one like it for your own.
+# For replaying a log of any aircraft: each axis is learned by the unbiased method, with a long
+# memory. replay_node finds the lag and a first guess in the log. Under another player the
+# estimator finds them itself, from the first clear manoeuvres.
 estimator:
   ros__parameters:
     terms: [bias, roll, rate, aileron]
-    theta0: [0.0, 0.0, 0.0, 0.0]
-    measurement: rate
-    filter_hz: 3.0
-    law: shin_lee
-    mu: 0.999  # a memory of 10 s at 100 Hz
-    delta: 1.0e-5  # a floor of 0.01, for angles near 0.1 rad
-    p0: 100.0
+    method: whitened
+    probe: true  # nothing is known at the start; no probe is flown
+    guess_from_log: true
+    mu: 0.9999  # a memory of 200 s; a sudden change is still followed at once
+
+pitch_estimator:
+  ros__parameters:
+    terms: [bias, pitch, rate, elevator]
+    method: whitened
+    probe: true
+    guess_from_log: true
+    mu: 0.9999
+
+yaw_estimator:
+  ros__parameters:
+    terms: [bias, rate, rudder, beta]
+    method: whitened
+    probe: true
+    guess_from_log: true
+    mu: 0.9999

@@ -28,6 +28,7 @@ controller:
     effectiveness: 8.0
     damping: -3.0
     delay: 0.07
+    phase_margin: 45.0  # degrees; the gains are lowered until the model has this
     kp: 9.0  # the reference model: 3 rad/s, damped at 0.83
     kd: 5.0
     wrap: true

@@ -3,18 +3,16 @@
 import argparse
 import itertools
 import os
-import re
 import sys
 from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from rls_forgetting.cli.simulate import add_scenario_options, flight_progress, report
-from rls_forgetting.errors import InputError
 from rls_forgetting.files import make_folder
 from rls_forgetting.learning.learner import Learner
 from rls_forgetting.learning.saved_estimate import load_if_asked
-from rls_forgetting.nodes.runtime.discovery import free_domain, keep_local
+from rls_forgetting.nodes.runtime.discovery import free_domain, keep_local, valid_namespace
 from rls_forgetting.nodes.starting.main import require_ros
 from rls_forgetting.parameters.config import load_config, load_given
 from rls_forgetting.parameters.file import write_parameters
@@ -40,9 +38,7 @@ def run(args: argparse.Namespace) -> int:
     check_loop(config)
     for settings in map(config.estimator_of, config.axes):  # refuse before any node starts
         load_if_asked(Learner(settings), settings)
-    namespace = args.namespace.strip("/")
-    if namespace and not re.fullmatch(r"[A-Za-z_]\w*(/[A-Za-z_]\w*)*", namespace, re.ASCII):
-        raise InputError(f"--namespace {args.namespace}: use letters, digits and _, as in left_1")
+    namespace = valid_namespace(args.namespace)
     require_ros()
     out = make_folder(args.out)
     bag = _unused(out / "bag")
@@ -56,11 +52,11 @@ def run(args: argparse.Namespace) -> int:
             stack.callback(os.environ.pop, "ROS_DOMAIN_ID")
         parameters = Path(stack.enter_context(TemporaryDirectory())) / "parameters.yaml"
         write_parameters(parameters, load_given(args.config, overrides))
-        print(
-            f"Starting the nodes on ROS_DOMAIN_ID="
-            f"{os.environ['ROS_DOMAIN_ID']}, recording to {bag}",
-            file=sys.stderr,
-        )
+        domain = f"ROS_DOMAIN_ID={os.environ['ROS_DOMAIN_ID']}"
+        print(f"Starting the nodes on {domain}, recording to {bag}", file=sys.stderr)
+        if args.real_time:
+            place = f" --namespace {namespace}" if namespace else ""
+            print(f"To see it: {domain} rls-forgetting watch{place}", file=sys.stderr)
         show = stack.enter_context(flight_progress(config))
         flown = fly_over_dds(parameters, config, bag, namespace, show)
     report(flown, config, out, bag=bag)

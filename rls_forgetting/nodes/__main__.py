@@ -1,14 +1,11 @@
 """`python -m rls_forgetting.nodes NAME [--ros-args …]`: a node that ends when its parent does."""
 
-import ctypes
-import signal
+import os
 import sys
 
 from rls_forgetting.nodes.starting.main import main
-
-PR_SET_PDEATHSIG = 1
+from rls_forgetting.process import LAUNCHER
 
 if __name__ == "__main__":
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGTERM)
+    os.environ.setdefault(LAUNCHER, str(os.getppid()))
     raise SystemExit(main(sys.argv.pop(1)))

@@ -1,7 +1,7 @@
 """`controller_node`: `state`, `estimate`, `reference` and `engaged` in, one axis's command out."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
@@ -14,7 +14,7 @@ from rls_forgetting.aircraft.axes import AXES
 from rls_forgetting.aircraft.state import SECOND, State
 from rls_forgetting.control.controller import Controller
 from rls_forgetting.learning.method import Estimate
-from rls_forgetting.nodes.runtime.base import BaseNode, Health
+from rls_forgetting.nodes.runtime.base import Arrivals, BaseNode, Health, require_same_sign
 from rls_forgetting.nodes.runtime.messages import (
     FROM_VEHICLE,
     read_estimate,
@@ -40,9 +40,30 @@ SKIP_CAUSES = ("non_finite", "malformed", "out_of_order")
 
 
 class ControllerNode(BaseNode):
-    """Answers each state at once, or in lockstep when its estimate has come.
+    """One axis's controller. It takes `state` and `estimate`, and publishes the command.
 
-    A `fed` node gets states and estimates from its process, by `take_state` and `take_estimate`.
+    It answers each state at once, or in lockstep when the estimate with that stamp has come.
+    References are in radians, and commands in the unit of the surface in `state`.
+
+    Parameters
+    ----------
+    entries : sequence of Entry, optional
+        Parameter values, as `parameters.file.read_entries` gives them.
+    fed : bool, optional
+        True subscribes to neither topic: the caller passes them to `take_state` and
+        `take_estimate`.
+    **options
+        Those of `rclpy.node.Node`, such as `namespace`, `context` and `parameter_overrides`.
+        A `node_name` of `pitch_controller` or `yaw_controller` chooses that axis.
+
+    Raises
+    ------
+    InputError
+        If a parameter is unknown or out of range.
+
+    See Also
+    --------
+    rls_forgetting.AdaptiveLoop : the same controller and its estimator, without ROS.
     """
 
     table = CONTROLLER
@@ -52,12 +73,13 @@ class ControllerNode(BaseNode):
     def __init__(self, entries: Sequence[Entry] = (), fed: bool = False, **options: Any) -> None:
         super().__init__(entries, **options)
         self.listener: Callable[[str], None] | None = None
-        """One in this process, who is told each new mode."""
+        """Called with each new mode, for an estimator in this process."""
         self._axis = axis = AXES[self.settings.axis]
         self._controller = Controller(self.settings)
         self._received = self._estimates_received = self._answered = self._refused_references = 0
         self._last_refused = self._logged_refused = 0.0
-        self._pairs = Pairs()
+        self._pairs, self._arrivals = Pairs(), Arrivals()
+        self.single_publisher = ["state", axis.command]
         self._engaged = True
         self._mode, self._mode_stamp = self._controller.mode, 0
         self._asked = self._asked_within_turn = 0.0
@@ -78,9 +100,14 @@ class ControllerNode(BaseNode):
                 subscribe(self, JointState, axis.own("estimate"), self._on_estimate)
             else:
                 self._mailbox = Mailbox(self, JointState, axis.own("estimate"), depth=10)
-            subscribe(self, JointState, "state", self._on_state)
+            subscribe(self, JointState, "state", self._on_state, with_info=True)
         self.create_service(Trigger, "~/reset", self._on_reset)
         self.create_service(Trigger, "~/probe", self._on_probe)
+
+    def check(self, settings: Settings) -> None:
+        asked = ControllerSettings.of(settings).effectiveness
+        if self._engaged and asked != self.settings.effectiveness:
+            require_same_sign(self._controller.model.side or self.settings.effectiveness, asked)
 
     def configure(self, settings: Settings) -> None:
         self._controller.configure(settings)
@@ -101,6 +128,8 @@ class ControllerNode(BaseNode):
         if controller.fault:
             health.error(f"gave up: {controller.fault}; ~/reset clears this")
         heard = health.stream("states", self._received, states, "no command is being published")
+        self._arrivals.report(health, states, heard)
+        health.warn_of(controller.warnings)
         skipping = health.skipped(controller.skipped, SKIP_CAUSES)
         if "malformed" in skipping:
             health.warn(f"a message on {states} needs {state_form(self._axis)}")
@@ -169,7 +198,9 @@ class ControllerNode(BaseNode):
             self._controller.take_estimate(stamp, *estimate)
             self._answer(state)
 
-    def _on_state(self, message: JointState) -> None:
+    def _on_state(self, message: JointState, info: Mapping[str, Any] | None = None) -> None:
+        # The estimator reports the gaps in the stamps.
+        self._arrivals.take(stamp_of(message), info, complete=True)
         if (state := read_state(message)) is None:
             self._received += 1
             self._controller.skipped["malformed"] += 1

@@ -1,13 +1,16 @@
 """`estimator_node`: `state` in, one axis's `estimate` out."""
 
+import math
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
 from sensor_msgs.msg import JointState
+from std_msgs.msg import Bool
 from std_srvs.srv import Trigger
 
 from rls_forgetting.aircraft.axes import AXES
@@ -18,9 +21,16 @@ from rls_forgetting.learning import saved_estimate
 from rls_forgetting.learning.learner import SKIP_CAUSES, Learner
 from rls_forgetting.learning.method import Estimate
 from rls_forgetting.learning.saved_estimate import RESUME, EstimateSaver, check_writable
-from rls_forgetting.nodes.runtime.base import BaseNode, Health
-from rls_forgetting.nodes.runtime.messages import read_state, state_form, write_estimate
-from rls_forgetting.nodes.runtime.topics import Audience, Mailbox, advertise, subscribe
+from rls_forgetting.nodes.runtime.base import Arrivals, BaseNode, Health, require_same_sign
+from rls_forgetting.nodes.runtime.messages import (
+    FROM_REPLAY,
+    WANTS_GUESS,
+    read_state,
+    stamp_of,
+    state_form,
+    write_estimate,
+)
+from rls_forgetting.nodes.runtime.topics import Audience, Latest, Mailbox, advertise, subscribe
 from rls_forgetting.parameters.file import Entry
 from rls_forgetting.parameters.sections.estimator import EstimatorSettings
 from rls_forgetting.parameters.spec import Settings
@@ -33,9 +43,31 @@ RESUME_EVERY = 1.0
 
 
 class EstimatorNode(BaseNode):
-    """Answers every well-formed state with θ̂, whether or not it could learn from it.
+    """One axis's estimator. It takes `state`, and publishes `estimate`.
 
-    A `fed` node subscribes to nothing: its process calls `take_state` and `take_mode`.
+    Every well-formed state is answered with θ̂ and its standard deviations, in rad/s² per unit of
+    each term, whether or not it could be learned from. `destroy_node` saves to `save_path`.
+
+    Parameters
+    ----------
+    entries : sequence of Entry, optional
+        Parameter values, as `parameters.file.read_entries` gives them.
+    fed : bool, optional
+        True does not subscribe to `state` and `status`: the caller passes them to `take_state`
+        and `take_mode`.
+    **options
+        Those of `rclpy.node.Node`, such as `namespace`, `context` and `parameter_overrides`.
+        A `node_name` of `pitch_estimator` or `yaw_estimator` chooses that axis.
+
+    Raises
+    ------
+    InputError
+        If a parameter is unknown or out of range, `load_path` holds no matching estimate, or
+        `save_path` cannot be written.
+
+    See Also
+    --------
+    rls_forgetting.Estimator : the recursion itself.
     """
 
     table = ESTIMATOR
@@ -45,15 +77,22 @@ class EstimatorNode(BaseNode):
     def __init__(self, entries: Sequence[Entry] = (), fed: bool = False, **options: Any) -> None:
         super().__init__(entries, **options)
         self.listener: Callable[[int, Estimate], None] | None = None
-        """One in this process, who gets each estimate and its stamp before it is published."""
+        """Called with each stamp and estimate, for a controller in this process."""
         self._axis = axis = AXES[self.settings.axis]
-        self._learner = Learner(self.settings)
         folder = os.environ.get(RESUME)
         self._resume_path = Path(folder, f"{self.get_name()}.json") if folder else None
+        self._begin(self.settings)
         self._load()
-        self._saver, self._resume_saver = EstimateSaver(self._learner), EstimateSaver(self._learner)
-        self._received = 0
+        self._received, self._arrivals = 0, Arrivals()
+        self.single_publisher = ["state"]
         self._probing = False
+        self._engaged: bool | None = None
+        self._engagements = Latest(self, Bool, "engaged", self._on_engaged)
+        self._guess: dict[str, float] | None = None
+        self._guessed_after, self._before_guess = -1, self.settings
+        if self.settings.guess_from_log and self.settings.probe and not self._has_model():
+            subscribe(self, JointState, axis.own("guess"), self._on_guess, depth=1)
+            self._guess = {}
         self._estimate = JointState(name=list(self._learner.terms))
         self._estimates = advertise(self, JointState, axis.own("estimate"))
         self._audience = Audience(self._estimates)
@@ -61,7 +100,7 @@ class EstimatorNode(BaseNode):
         if not fed:
             if self.settings.method == "whitened":
                 self._statuses = Mailbox(self, DiagnosticStatus, axis.own("status"), depth=10)
-            subscribe(self, JointState, "state", self._on_state)
+            subscribe(self, JointState, "state", self._on_state, with_info=True)
         self.create_service(Trigger, "~/reset", self._on_reset)
         self.create_service(Trigger, "~/save", self._on_save)
         self.every(SAVE_TICK, self._save_if_due)
@@ -74,17 +113,33 @@ class EstimatorNode(BaseNode):
         )
 
     def check(self, settings: Settings) -> None:
-        if EstimatorSettings.of(settings).save_path != self.settings.save_path:
+        settings, before = EstimatorSettings.of(settings), self.settings
+        if settings.save_path != before.save_path:
             saved_estimate.check_save_path(settings)
-            check_writable(EstimatorSettings.of(settings).save_path)
+            check_writable(settings.save_path)
+        engaged = self._engaged
+        if engaged is None:  # a controller takes it for true until it has heard otherwise
+            engaged = self.count_publishers(self.resolve_topic_name(self._axis.command)) > 0
+        if engaged and settings.effectiveness != before.effectiveness:
+            require_same_sign(before.effectiveness, settings.effectiveness)
+        self._in_use(settings)
 
     def configure(self, settings: Settings) -> None:
-        self._learner.configure(settings)
+        self._learner.configure(self._in_use(settings))
 
     def close(self) -> None:
-        theta = zip(self._learner.terms, self._learner.estimate().theta, strict=True)
-        values = ", ".join(f"{term} {value:.4g}" for term, value in theta)
-        self.get_logger().info(f"after {self._learner.learned} samples: {values}")
+        logger, arrivals = self.get_logger(), self._arrivals
+        if self._has_model():
+            terms, theta, std = self._learner.estimate()[:3]
+            values = [f"{t} {x:.4g} ± {s:.2g}" for t, x, s in zip(terms, theta, std, strict=True)]
+            logger.info(f"after {self._learner.learned} samples: {', '.join(values)}")
+        else:
+            logger.warning(f"after {self._received} states, no model of {self._axis.name} is clear")
+        if arrivals.dropped or arrivals.missing:
+            logger.warning(
+                f"{arrivals.dropped} states were dropped on the way here, and {arrivals.missing} "
+                "more are missing by their stamps"
+            )
         self._saver.close()
         self._resume_saver.close()
         if self._learner.learned:  # an idle run must not replace an estimate with theta0
@@ -93,7 +148,9 @@ class EstimatorNode(BaseNode):
     def report(self, health: Health) -> None:
         learner, estimator = self._learner, self._learner.estimator
         topic = self.resolve_topic_name("state")
-        health.stream("states", self._received, topic)
+        self._engagements.fetch_kept()
+        self._arrivals.report(health, topic, health.stream("states", self._received, topic))
+        health.warn_of(learner.warnings)
         skipping = health.skipped(learner.skipped, SKIP_CAUSES)
         if "malformed" in skipping:
             health.warn(f"a message on {topic} needs {state_form(self._axis)}")
@@ -120,7 +177,7 @@ class EstimatorNode(BaseNode):
             mu=estimator.mu,
             delta=estimator.delta,
             enabled=self.settings.enabled,
-            paused=learner.paused,
+            paused=learner.paused or ("" if self._has_model() else "no model is clear yet"),
             lag=learner.estimate().lag,
             prediction_error=learner.prediction_error(),
             lambda_min=eigenvalues[0],
@@ -138,7 +195,11 @@ class EstimatorNode(BaseNode):
         if self.listener:
             self.listener(state.stamp, estimate)
         if not self.listener or self._audience:
-            self._estimates.publish(write_estimate(self._estimate, state.stamp, estimate))
+            write_estimate(self._estimate, state.stamp, estimate)
+            # A clock that has restarted may be another log's.
+            if self._guess is not None and self._guessed_after != self._learner.restarts:
+                self._estimate.header.frame_id = WANTS_GUESS
+            self._estimates.publish(self._estimate)
 
     def take_mode(self, mode: str) -> None:
         """Note what the controller is doing. A probe is identified afresh."""
@@ -146,7 +207,8 @@ class EstimatorNode(BaseNode):
         if self._probing and not probing:
             self._learner.refresh()
 
-    def _on_state(self, message: JointState) -> None:
+    def _on_state(self, message: JointState, info: Mapping[str, Any] | None = None) -> None:
+        self._arrivals.take(stamp_of(message), info, message.header.frame_id == FROM_REPLAY)
         for status in self._statuses or ():
             self.take_mode(status.message)
         if (state := read_state(message)) is None:
@@ -154,6 +216,39 @@ class EstimatorNode(BaseNode):
             self._learner.skipped["malformed"] += 1
         else:
             self.take_state(state)
+
+    def _on_engaged(self, message: Bool) -> None:
+        self._engaged = message.data
+
+    def _on_guess(self, message: JointState) -> None:
+        guess = dict(zip(message.name, message.position, strict=False))
+        if guess != self._guess and self._guessed_after != self._learner.restarts:
+            try:
+                settings = with_guess(self.settings, guess)
+            except InputError as error:
+                self.get_logger().warning(f"refused a guess, and going on without: {error}")
+                settings, guess = self.settings, {}
+            self._guess, self._before_guess = guess, self.settings
+            self._saver.close()
+            self._resume_saver.close()
+            self._begin(settings)
+            with suppress(InputError):  # an estimate without a lag had to wait for this one
+                saved_estimate.load_if_asked(self._learner, settings)
+        self._guessed_after = self._learner.restarts
+
+    def _in_use(self, settings: Settings) -> Settings:
+        """Return the settings with the replay's guess, except for what has been set since."""
+        if not self._guess:
+            return settings
+        since = {name: v for name, v in settings.items() if v != self._before_guess[name]}
+        return ESTIMATOR.resolve({**with_guess(settings, self._guess), **since})
+
+    def _begin(self, settings: Settings) -> None:
+        self._learner = Learner(settings)
+        self._saver, self._resume_saver = EstimateSaver(self._learner), EstimateSaver(self._learner)
+
+    def _has_model(self) -> bool:
+        return not self._learner.settings.probe or math.isfinite(self._learner.estimate().lag)
 
     def _load(self) -> None:
         """Start from `load_path`, or after a respawn from where the last process had got to."""
@@ -190,3 +285,17 @@ class EstimatorNode(BaseNode):
             return Trigger.Response(success=False, message="the disk is slow; it is still saving")
         problem = self._saver.problem
         return Trigger.Response(success=not problem, message=problem or f"saved {path}")
+
+
+def with_guess(settings: Settings, guess: Mapping[str, float]) -> Settings:
+    """Return the settings of an estimator that starts from `nodes.replay.guess_of` a log."""
+    if not guess:
+        return settings
+    settings = EstimatorSettings.of(settings)
+    stated = {name: guess.get(name, 0.0) for name in ("delay", "servo", "reference_airspeed")}
+    stated["reference_airspeed"] = settings.reference_airspeed or stated["reference_airspeed"]
+    stated["effectiveness"] = guess.get(AXES[settings.axis].surface, 0.0)
+    theta0 = [guess.get(term, 0.0) for term in settings.terms]
+    return ESTIMATOR.resolve(
+        {**settings, **stated, "theta0": theta0, "probe": False, "check_delay": False}
+    )

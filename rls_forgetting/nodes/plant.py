@@ -8,12 +8,13 @@ from sensor_msgs.msg import JointState
 
 from rls_forgetting.aircraft.axes import AXES, ROLL, Axis
 from rls_forgetting.aircraft.state import SECOND, usable
-from rls_forgetting.nodes.runtime.base import Health
+from rls_forgetting.nodes.runtime.base import FALLING_BEHIND, Health
 from rls_forgetting.nodes.runtime.messages import stamp_of, write_values
 from rls_forgetting.nodes.runtime.source import SourceNode
 from rls_forgetting.nodes.runtime.topics import Mailbox, advertise, subscribe
 from rls_forgetting.parameters.file import Entry
 from rls_forgetting.parameters.sections.plant import PlantSettings
+from rls_forgetting.parameters.spec import Settings
 from rls_forgetting.parameters.tables import PLANT
 from rls_forgetting.simulation.plant import Diverged, Plant
 
@@ -21,24 +22,46 @@ from rls_forgetting.simulation.plant import Diverged, Plant
 class _Surface:
     """What has come for one axis, and the topics of that axis."""
 
-    def __init__(self, node: "PlantNode", axis: Axis, terms: Sequence[str]) -> None:
+    def __init__(self, node: "PlantNode", axis: Axis) -> None:
         self.axis = axis
         self.command = 0.0
         self.answered: int | None = None
         self.received = self.refused = self.late = 0
         self.estimated = False
-        self.terms = terms
-        self.truth = JointState(name=list(terms))
+        self.truth = JointState()
         self.truths = advertise(node, JointState, axis.own("true_parameters"))
         self.commands = subscribe(node, JointState, axis.command, partial(node._on_command, self))
         self.estimates = Mailbox(node, JointState, axis.own("estimate"), depth=1)
 
 
 class PlantNode(SourceNode):
-    """Flies from the first commands on: by the clock, or in lockstep with the commands."""
+    """A simulated aircraft. It takes each surface's command, and publishes `state`.
+
+    It flies from the first commands on: by the clock, or in lockstep with the commands. Its
+    `damage.*`, `gust.*` and `turbulence` can be set while it runs.
+
+    Parameters
+    ----------
+    entries : sequence of Entry, optional
+        Parameter values, as `parameters.file.read_entries` gives them.
+    **options
+        Those of `rclpy.node.Node`, such as `namespace`, `context` and `parameter_overrides`.
+
+    Raises
+    ------
+    InputError
+        If a parameter is unknown or out of range, or the model lacks an axis that is to be flown.
+    RunError
+        From a callback, when the aircraft is lost.
+
+    See Also
+    --------
+    rls_forgetting.simulation.closed_loop.fly : the same flight without ROS.
+    """
 
     table = PLANT
     settings: PlantSettings
+    too_slow = "lower rate_hz, free the processor, or fly in lockstep"
 
     def __init__(self, entries: Sequence[Entry] = (), **options: Any) -> None:
         super().__init__(entries, **options)
@@ -46,11 +69,18 @@ class PlantNode(SourceNode):
         self.state = plant.state
         flown = [AXES[name] for name in self.settings.axes] or _with_sections(entries)
         plant.require(flown)
-        self._surfaces = [
-            _Surface(self, axis, plant.terms if axis is ROLL else list(plant.truth(axis)))
-            for axis in plant.axes
-        ]
+        self._surfaces = [_Surface(self, axis) for axis in plant.axes]
+        self._name_truths()
+        self._reported = 0
         self._awaited = [surface for surface in self._surfaces if surface.axis in flown]
+        self.single_publisher += [axis.command for axis in flown]
+
+    def check(self, settings: Settings) -> None:
+        self._plant.check(settings)
+
+    def configure(self, settings: Settings) -> None:
+        self._plant.configure(settings)
+        self._name_truths()
 
     def unanswered(self, waited: float) -> str:
         lockstep, stamp = self.settings.lockstep, self.state.stamp
@@ -75,31 +105,42 @@ class PlantNode(SourceNode):
             self.get_logger().info(f"flew {self.state.stamp / SECOND:g} s")
             return False
         for surface in self._awaited:
-            surface.late += surface.answered != self.state.stamp
+            surface.late += self.delivered and surface.answered != self.state.stamp
         try:
             self._plant.step(*[surface.command for surface in self._surfaces])
         except Diverged as error:
             self.failure = error
             return False
-        self.state = self._plant.state
+        self.state, self.delivered = self._plant.state, self._plant.delivered
         return True
 
     def send(self) -> None:
         for surface in self._surfaces:
-            if surface.truths.get_subscription_count():
+            if self.delivered and surface.truths.get_subscription_count():
                 truth = self._plant.truth(surface.axis)
-                values = [truth[term] for term in surface.terms]
+                values = [truth[term] for term in surface.truth.name]
                 surface.truths.publish(write_values(surface.truth, self.state.stamp, values))
         super().send()
 
     def report(self, health: Health) -> None:
         super().report(health)
+        sent, self._reported = self.index - self._reported, self.index
         for surface in self._awaited:
             own, name, topic = surface.axis.own, surface.axis.surface, surface.commands.topic_name
-            health.stream(own("commands"), surface.received, topic, f"holding the {name}")
-            health.count(own("late_commands"), surface.late)
+            heard = health.stream(own("commands"), surface.received, topic, f"holding the {name}")
+            if health.count(own("late_commands"), surface.late) > sent / 2 and heard:
+                health.warn(
+                    f"{FALLING_BEHIND}: most commands on {topic} come after the next "
+                    f"state; {self.too_slow}"
+                )
             if health.count(own("refused_commands"), surface.refused):
                 health.warn(f"a command on {topic} needs the name {name} and a finite position")
+
+    def _name_truths(self) -> None:
+        """Damage adds terms to the true parameters."""
+        for each in self._surfaces:
+            terms = self._plant.terms if each.axis is ROLL else self._plant.truth(each.axis)
+            each.truth.name = list(terms)
 
     def _on_command(self, surface: _Surface, message: JointState) -> None:
         surface.received += 1

@@ -23,7 +23,27 @@ COLLECT_EVERY = 0.05
 
 
 class RecorderNode(BaseNode):
-    """Writes what has come, in batches, and tells the plant or the replay how far it has got."""
+    """Records the package's topics in a rosbag2 MCAP bag, which `destroy_node` closes.
+
+    It writes in batches, and tells the plant or the replay how far it has got.
+
+    Parameters
+    ----------
+    entries : sequence of Entry, optional
+        Parameter values, as `parameters.file.read_entries` gives them.
+    **options
+        Those of `rclpy.node.Node`, such as `namespace`, `context` and `parameter_overrides`.
+
+    Raises
+    ------
+    InputError
+        If a parameter is unknown or out of range, or `directory` is not a new or empty
+        folder. With `must_record` false, a folder that cannot be written is only reported.
+
+    See Also
+    --------
+    rls_forgetting.logs.flight.load_flight : reads the bag back.
+    """
 
     table = RECORDER
     settings: RecorderSettings

@@ -1,36 +1,72 @@
 """`replay_node`: a flight log in, `state` out."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from typing import Any
+import math
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Future
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 from sensor_msgs.msg import JointState
 
+from rls_forgetting.aircraft.axes import AXES, Axis
 from rls_forgetting.aircraft.state import SECOND, State
 from rls_forgetting.errors import InputError
-from rls_forgetting.identification.states import states_of
-from rls_forgetting.logs.flight import Flight, Selection, load_flight
+from rls_forgetting.logs.flight import Flight, Selection, load_flights
 from rls_forgetting.logs.selection import SIGNALS
-from rls_forgetting.nodes.runtime.messages import stamp_of
+from rls_forgetting.nodes.runtime.base import Health
+from rls_forgetting.nodes.runtime.messages import WANTS_GUESS, stamp_of
 from rls_forgetting.nodes.runtime.source import PATIENCE, SourceNode
-from rls_forgetting.nodes.runtime.topics import subscribe
+from rls_forgetting.nodes.runtime.topics import advertise, subscribe
 from rls_forgetting.parameters.file import Entry
 from rls_forgetting.parameters.sections.recordings import ReplaySettings
+from rls_forgetting.parameters.sections.shared import LEAST_LAG
 from rls_forgetting.parameters.spec import Settings
 from rls_forgetting.parameters.tables import REPLAY
+
+if TYPE_CHECKING:
+    from rls_forgetting.identification.assessment import Assessment
 
 # A longer gap in the log plays as this many seconds. The stamps keep it whole.
 LONGEST_PAUSE = 2.0
 # The seconds of a ROS stamp are a signed 32-bit number.
 STAMP_RANGE = 2**31 * SECOND
+# The signals that `state` carries beside roll's.
+FURTHER = {*SIGNALS, "height", "airborne"} - {"roll", "rate", "aileron"}
+_OF_ROLL = ("roll", "roll_rate", "aileron")
+# Rows that are turned into states at a time, so that a long log is never a list of objects.
+BLOCK = 10_000
 
 
 class ReplayNode(SourceNode):
-    """Plays the log with its own stamps, never faster than the estimator answers."""
+    """Plays a flight log on `state`, with the log's own stamps and every axis that it has.
+
+    Each state waits for the estimators' answers, so none is lost at any `rate`. An estimator with
+    `guess_from_log` is first given its guesses, from the fit that `identify` makes.
+
+    Parameters
+    ----------
+    entries : sequence of Entry, optional
+        Parameter values, as `parameters.file.read_entries` gives them.
+    **options
+        Those of `rclpy.node.Node`, such as `namespace`, `context` and `parameter_overrides`.
+
+    Raises
+    ------
+    InputError
+        If a parameter is unknown or out of range, or `log` is empty. A log that cannot be
+        read raises it from `start`, which is the first callback.
+
+    See Also
+    --------
+    rls_forgetting.logs.flight.load_flights : the same signals as arrays.
+    """
 
     table = REPLAY
     settings: ReplaySettings
-    _flight: Flight
+    lossless = True
+    too_slow = "the log plays more slowly than `rate` asks, so that no state is lost"
+    _flights: dict[Axis, Flight]
     _rest: Iterator[State]
     _next: State | None
 
@@ -38,37 +74,57 @@ class ReplayNode(SourceNode):
         super().__init__(entries, **options)
         if not self.settings.log:
             raise InputError("log: is empty; give the flight log to play")
-        self._answered = False
-        self._alone = False
-        subscribe(self, JointState, "estimate", self._on_estimate)
+        self._answered: set[Axis] = set()
+        self._awaited: set[Axis] = set()
+        self._guesses: dict[Axis, Future[dict[str, float]]] = {}
+        self._doubts: dict[Axis, str] = {}
+        self._guess_topics = {a: advertise(self, JointState, a.own("guess")) for a in AXES.values()}
+        for axis in AXES.values():
+            subscribe(self, JointState, axis.own("estimate"), partial(self._on_estimate, axis))
 
     def start(self) -> None:
-        flight = load_flight(self.settings.log, _selection(self.settings))
+        self._flights = flights_in(self.settings)
+        (first, flight), *_ = self._flights.items()
+        self._required = {AXES[name] for name in self.settings.axes} or {first}
+        self._awaited |= self._required
         logger = self.get_logger()
         for warning in flight.warnings:
             logger.warning(warning)
+        self._origin = 0
         if max(-int(flight.stamps[0]), int(flight.stamps[-1])) >= STAMP_RANGE:
             logger.warning("the log's times do not fit a ROS stamp, so they are played from 0")
-            flight = replace(flight, stamps=flight.stamps - flight.stamps[0])
-        notes = [f"{role}: {source}" for role, source in flight.sources.items()]
+            self._origin = int(flight.stamps[0])
+        sources = {k: v for each in self._flights.values() for k, v in each.sources.items()}
+        notes = [f"{role}: {source}" for role, source in (sources | flight.sources).items()]
         notes += [f"skipped {count} ({cause})" for cause, count in flight.skipped.items()]
         logger.info(f"playing {len(flight)} states; {'; '.join(notes)}")
-        self._flight = flight
         self._rewind()
         super().start()
 
     def configure(self, settings: Settings) -> None:
-        self.poll()  # a new rate also shortens the wait that is under way
+        self.change_pace()
+
+    def report(self, health: Health) -> None:
+        super().report(health)
+        for doubt in list(self._doubts.values()):
+            health.warn(doubt, at_once=True)
 
     def unanswered(self, waited: float) -> str:
-        if self._answered or (self._alone and self.settings.rate):
-            return ""
-        patience = max(self.settings.wait_for_estimator, PATIENCE if self.index else 0.0)
-        if self.settings.rate and waited >= patience:
-            self._alone = True
-            self.get_logger().warning("nothing answers on estimate; playing on without it")
-            return ""
-        return "estimate"
+        settings = self.settings
+        if self.index == 0 and not settings.axes:  # DDS needs time to find the other estimators
+            for axis in self._flights.keys() - self._awaited - self._required:
+                if waited < min(PATIENCE, settings.wait_for_estimator):
+                    return axis.own("estimate")
+                if self._has_estimator(axis):
+                    self._awaited.add(axis)
+        patience = max(settings.wait_for_estimator, PATIENCE if self.index else 0.0)
+        for axis in self._awaited - self._answered:
+            topic, dispensable = axis.own("estimate"), settings.rate or axis not in self._required
+            if waited < patience or not dispensable or self._has_estimator(axis):
+                return topic
+            self._awaited.remove(axis)
+            self.get_logger().warning(f"nothing answers on {topic}; playing on without it")
+        return ""
 
     def interval(self) -> float:
         if self._next is None or not self.settings.rate:
@@ -84,21 +140,57 @@ class ReplayNode(SourceNode):
         else:
             self.get_logger().info(f"played {self.index + 1} states")
             return False
-        self._answered = False
+        self._answered.clear()
         return True
 
     def _rewind(self) -> None:
-        self._rest = states_of(self._flight, "", progress=False)
+        self._rest = states_in(next(iter(self._flights.values())), self._origin)
         self.state, self._next = next(self._rest), next(self._rest, None)
 
-    def _on_estimate(self, message: JointState) -> None:
-        if stamp_of(message) == self.state.stamp and not self._answered:
-            self._answered, self._alone = True, False
+    def _has_estimator(self, axis: Axis) -> bool:
+        return bool(self.count_publishers(self.resolve_topic_name(axis.own("estimate"))))
+
+    def _on_estimate(self, axis: Axis, message: JointState) -> None:
+        self._awaited.add(axis)
+        if message.header.frame_id == WANTS_GUESS:
+            self._send_guess(axis)
+        elif stamp_of(message) == self.state.stamp and axis not in self._answered:
+            self._answered.add(axis)
             self.poll()
 
+    def _send_guess(self, axis: Axis) -> None:
+        """The fit runs in a thread, so that Ctrl-C and the services are met meanwhile."""
+        if axis not in self._guesses:
+            self._guesses[axis] = Future()
+            threading.Thread(target=self._fit, args=(axis,), daemon=True).start()
+        if self._guesses[axis].done():
+            guess = self._guesses[axis].result()
+            if axis in self._doubts:
+                self.health.warn(self._doubts[axis], at_once=True)
+            self._guess_topics[axis].publish(JointState(name=[*guess], position=[*guess.values()]))
 
-def _selection(settings: ReplaySettings) -> Selection:
-    return Selection(
+    def _fit(self, axis: Axis) -> None:
+        from rls_forgetting.identification.assessment import assess  # scipy is slow to load
+
+        guess: dict[str, float] = {}
+        try:
+            if axis not in self._flights:
+                raise InputError(f"it has no {axis.name} and {axis.surface}")
+            self.get_logger().info(f"finding the lag and a first guess of {axis.name} in the log")
+            guess = guess_of(assess(self._flights[axis]))
+            self.get_logger().info(", ".join(f"{name} {x:.3g}" for name, x in guess.items()))
+        except InputError as error:
+            self._doubts[axis] = f"trust no estimate of {axis.name} from this log: {error}"
+        except Exception as error:
+            self._guesses[axis].set_exception(error)
+            return
+        self._guesses[axis].set_result(guess)
+
+
+def flights_in(settings: Settings) -> dict[Axis, Flight]:
+    """Return each axis of the log that the replay's settings name. Raise InputError for none."""
+    settings = ReplaySettings.of(settings)
+    selection = Selection(
         **{name: settings[f"signals.{name}"] for name in ("time", *SIGNALS)},
         degrees=settings.degrees,
         aileron_offset=settings.aileron_offset,
@@ -108,3 +200,46 @@ def _selection(settings: ReplaySettings) -> Selection:
         sample_rate=settings.sample_rate or None,
         boot=settings.boot or None,
     )
+    read: Mapping[str, Flight | InputError] = load_flights(settings.log, selection)
+    flights = {AXES[name]: each for name, each in read.items() if isinstance(each, Flight)}
+    roll_named = settings.signals_roll or settings.signals_rate or settings.signals_aileron
+    if isinstance(read["roll"], InputError) and (roll_named or not flights):
+        raise read["roll"]
+    return flights
+
+
+def states_in(flight: Flight, origin: int = 0) -> Iterator[State]:
+    """Yield each row as a state, stamped from `origin`. Roll is NaN where the log has none."""
+    axis = AXES[flight.axis]
+    own = {axis.name: flight.roll, axis.rate: flight.rate, axis.surface: flight.aileron}
+    signals = flight.more | own
+    if flight.acceleration is not None and axis.name == "roll":
+        signals["acceleration"] = flight.acceleration
+    signals = {k: v for k, v in signals.items() if k in {*FURTHER, *_OF_ROLL, "acceleration"}}
+    for start in range(0, len(flight), BLOCK):
+        rows = slice(start, start + BLOCK)
+        columns = (values[rows].tolist() for values in (flight.stamps, *signals.values()))
+        for stamp, *values in zip(*columns, strict=True):
+            row = dict(zip(signals, values, strict=True))
+            roll, rate, aileron = (row.pop(name, math.nan) for name in _OF_ROLL)
+            state = State(stamp - origin, roll, rate, aileron, row.pop("acceleration", None))
+            state.more = {name: value for name, value in row.items() if math.isfinite(value)}
+            yield state
+
+
+def guess_of(found: "Assessment") -> dict[str, float]:
+    """Return what `whitened` must be given: the lag, the airspeed, and a guess of each term.
+
+    `found` is the fit that `identify` makes. One that is not usable raises InputError.
+    """
+    axis = found.axis
+    if found.unusable or (model := found.model) is None:
+        raise InputError(found.unusable)
+    return {
+        axis.name: model.fit.get(axis.name, 0.0),
+        "rate": model.damping,
+        axis.surface: model.effectiveness,
+        "delay": max(max(model.delay, 0.0) + model.servo, LEAST_LAG),
+        "servo": model.servo,
+        "reference_airspeed": model.reference_airspeed or 0.0,
+    }

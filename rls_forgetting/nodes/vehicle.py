@@ -17,7 +17,7 @@ from rls_forgetting.aircraft.mix import parse_mix
 from rls_forgetting.aircraft.state import SECOND, State
 from rls_forgetting.errors import InputError
 from rls_forgetting.logs.readers.bags.field_path import getter
-from rls_forgetting.nodes.runtime.base import BaseNode, Health
+from rls_forgetting.nodes.runtime.base import Arrivals, BaseNode, Health
 from rls_forgetting.nodes.runtime.messages import FROM_VEHICLE, message_type, stamp_of, write_state
 from rls_forgetting.nodes.runtime.topics import Audience, Mailbox, advertise, subscribe
 from rls_forgetting.parameters.file import Entry
@@ -36,7 +36,28 @@ Readers = dict[str, Callable[[Any], float]]
 
 
 class VehicleNode(BaseNode):
-    """Makes one state from each attitude, with the surfaces that were in force."""
+    """Makes `state` from a vehicle's own topics: one from each attitude.
+
+    Angles come out in radians and rates in rad/s. Each surface is (raw − offset)·scale, at the
+    value that was in force.
+
+    Parameters
+    ----------
+    entries : sequence of Entry, optional
+        Parameter values, as `parameters.file.read_entries` gives them.
+    **options
+        Those of `rclpy.node.Node`, such as `namespace`, `context` and `parameter_overrides`.
+
+    Raises
+    ------
+    InputError
+        If a parameter is unknown or out of range, or names a topic, message type or field
+        that cannot be.
+
+    See Also
+    --------
+    rls_forgetting.nodes.autopilot.AutopilotNode : `state` straight from MAVLink.
+    """
 
     table = VEHICLE
     settings: VehicleSettings
@@ -45,9 +66,11 @@ class VehicleNode(BaseNode):
     def __init__(self, entries: Sequence[Entry] = (), **options: Any) -> None:
         super().__init__(entries, **options)
         self.listeners: list[Callable[[State], None]] = []
-        """Those in this process, who get each state before it is published."""
+        """Called with each state before it is published, for nodes in this process."""
         self._vehicle = Vehicle(self.settings)
         self._attitudes = self._published = 0
+        self._arrivals = Arrivals()
+        self.single_publisher = ["state"]
         self._state = JointState()
         self._state.header.frame_id = FROM_VEHICLE
         self._states = advertise(self, JointState, "state")
@@ -76,7 +99,9 @@ class VehicleNode(BaseNode):
     def report(self, health: Health) -> None:
         vehicle = self._vehicle
         topic = self._attitude_topic
-        if not health.stream("attitudes", self._attitudes, topic, "no state is being made"):
+        came = health.stream("attitudes", self._attitudes, topic, "no state is being made")
+        self._arrivals.report(health, topic, came)
+        if not came:
             self._take_signals(time.monotonic())
         health.count("states", self._published)
         causes = dict.fromkeys([*SKIP_CAUSES, *(f"bad_{name}" for name in self._topics)])
@@ -117,6 +142,7 @@ class VehicleNode(BaseNode):
         now = time.monotonic()
         self._take_signals(now, info)
         stamp, q, rates = self._read(message)
+        self._arrivals.take(stamp, info)
         state = self._vehicle.state(stamp or self.get_clock().now().nanoseconds, q, rates, now)
         if state is None:
             return

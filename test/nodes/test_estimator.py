@@ -1,6 +1,7 @@
 import json
 import math
 import shutil
+import signal
 
 import numpy as np
 import pytest
@@ -130,3 +131,25 @@ def test_a_bag_that_loops_starts_it_over(processes, probe):
     first, second = Feed(probe)(80), Feed(probe)(80)
     np.testing.assert_allclose(second, first, atol=1e-12)
     assert probe.health("estimator")["restarts"] == "1"
+
+
+def test_states_that_another_player_drops_are_counted(processes, probe):
+    node, feed = processes.node("estimator", terms=TERMS), Feed(probe)
+    feed(20)
+    feed._count += 7  # never published
+    feed(20)
+    report = probe.health("estimator", lambda report: report["missing"] != "0")
+    assert (report["missing"], report["dropped"]) == ("7", "0")
+
+    node.send_signal(signal.SIGSTOP)  # its queue holds 1,000
+    for _ in range(3000):
+        feed._count += 1
+        feed._states.publish(state(feed._count * STEP))
+    node.send_signal(signal.SIGCONT)
+    probe.ask(feed._states, state((feed._count + 1) * STEP), feed._estimates)
+    report = probe.health("estimator", lambda report: report["states_per_second"] == "0")
+    kept = int(report["learned"]) + int(report["skipped_spike"])
+    assert int(report["dropped"]) == 3041 - kept > 0
+    assert node.stop() == 0
+    assert "were dropped on the way" in node.output
+    assert f"{report['dropped']} states were dropped on the way here, and 7 more" in node.output

@@ -1,4 +1,4 @@
-from pathlib import Path
+import signal
 
 import numpy as np
 import pytest
@@ -7,7 +7,8 @@ from probe import STEP, stamp
 from processes import executable
 from three_axes import flown, write_table
 
-CUB = Path(__file__).resolve().parents[3] / "shared" / "flights" / "cub.mcap"
+from rls_forgetting.parameters.config import load_config
+from rls_forgetting.simulation.closed_loop import fly
 
 
 @pytest.fixture
@@ -22,7 +23,7 @@ def log(tmp_path):
 def replay(processes, log, config, bag, **settings):
     recorder = processes.node("recorder", directory=bag)
     processes.node("estimator", config)
-    player = processes.node("replay", log=log, rate=0, wait_for_recorder=True, **settings)
+    player = processes.node("replay", log=log, wait_for_recorder=True, **{"rate": 0, **settings})
     assert player.finish() == 0
     assert recorder.stop() == 0
     return positions(bag, "/estimate")
@@ -41,35 +42,62 @@ def test_a_recorded_run_gives_its_estimates_again(processes, tmp_path, config):
     np.testing.assert_allclose(list(replayed.values()), list(recorded.values()), rtol=0, atol=1e-9)
 
 
-@pytest.mark.skipif(not CUB.exists(), reason="needs ../shared/flights")
-def test_a_real_flight_has_negative_damping_and_effectiveness(processes, tmp_path):
-    signals = {"signals__roll": "/cub1/pose", "signals__aileron": "/cub1/joy_serial_status.data[0]"}
-    estimates = replay(
-        processes,
-        CUB,
-        "flight",
-        tmp_path / "bag",
-        aileron_offset=1500,
-        aileron_scale=0.002,
-        **signals,
-    )
-    theta = np.array(list(estimates.values()))
-    assert len(theta) > 19_600
-    assert np.isfinite(theta).all()
-    assert (np.mean(theta[:, 2:] < 0, axis=0) > 0.8).all()
+def test_with_no_config_each_axis_ends_at_its_true_model(processes, tmp_path):
+    """In gusts and under feedback, plain least squares ends far too low."""
+    config = load_config("trainer", ["plant.duration=40", "plant.gust.rms=0.2"])
+    run = fly(config)
+    columns = {"time": run.time, "roll": run.roll, "roll_rate": run.rate, "aileron": run.aileron}
+    columns |= {"pitch": run.roll / 4, "pitch_rate": run.rate / 4, "elevator": -run.aileron}
+    log = tmp_path / "log.csv"
+    table = np.column_stack(list(columns.values()))
+    np.savetxt(log, table, delimiter=",", header=",".join(columns), comments="")
+    words = ["--ros-args", "--params-file", "flight", "-r", "__node:=pitch_estimator"]
+    processes.run(executable("estimator_node"), *words)
+    roll = replay(processes, log, "flight", tmp_path / "bag", axes="[roll, pitch]", rate=1e6)
+    pitch = positions(tmp_path / "bag", "/pitch_estimate")
+    assert list(roll) == list(pitch) == list(positions(tmp_path / "bag", "/state"))
+    assert len(roll) >= 2000
+    for estimates, true in ((roll, 40.0), (pitch, -10.0)):
+        _, _, damping, effectiveness = list(estimates.values())[-1]
+        assert effectiveness == pytest.approx(true, rel=0.25)
+        assert effectiveness / damping == pytest.approx(true / -8.0, rel=0.15)
+
+
+def test_a_log_that_identify_refuses_gets_a_warning_and_no_model(processes, log):
+    estimator = processes.node("estimator", "flight")
+    player = processes.node("replay", log=log, rate=0)
+    assert (player.finish(), estimator.stop()) == (0, 0)
+    assert "trust no estimate of roll from this log" in player.output
+    assert "no model of roll is clear" in estimator.output
 
 
 def test_no_sample_is_dropped_at_a_rate_beyond_the_estimator(processes, probe, log):
     player = processes.node("replay", log=log, rate=1000, wait_for_estimator=1000)
     probe.health("replay", lambda report: "waiting for an answer on /estimate" in report["message"])
-    estimator = processes.node("estimator", "flight")
+    estimator = processes.node("estimator", "least_squares")
     assert (player.finish(), estimator.stop()) == (0, 0)
     assert "after 199 samples" in estimator.output  # the first has no step before it
 
 
+def test_a_stalled_estimator_is_waited_for_and_the_lost_time_is_told(processes, probe, log):
+    estimator = processes.node("estimator", "least_squares")
+    probe.health("estimator")
+    player = processes.node("replay", log=log, rate=1e-6, wait_for_estimator=0)
+    probe.health("estimator", lambda report: report["states"] != "0")
+    estimator.send_signal(signal.SIGSTOP)
+    assert probe.set("replay", rate=1000).successful
+    for _ in range(5):  # a report a second: longer than it waits for one that is gone
+        probe.health("replay", lambda report: "waiting for an answer" in report["message"])
+    estimator.send_signal(signal.SIGCONT)
+    assert (player.finish(), estimator.stop()) == (0, 0)
+    assert "after 199 samples" in estimator.output
+    assert "dropped" not in estimator.output
+    assert "falling behind real time" in player.output
+
+
 def test_a_looping_log_starts_the_estimator_over(processes, probe, log):
     estimates = probe.listen("estimate")
-    processes.node("estimator", "flight")
+    processes.node("estimator", "least_squares")
     probe.health("estimator")
     processes.node("replay", log=log, rate=0, loop=True)
 

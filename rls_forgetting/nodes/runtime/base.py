@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import Any, ClassVar
@@ -12,6 +12,8 @@ from rclpy.clock import Clock, ClockType
 from rclpy.impl.rcutils_logger import RcutilsLogger
 from rclpy.timer import Timer
 
+from rls_forgetting.aircraft.state import SECOND
+from rls_forgetting.errors import InputError
 from rls_forgetting.nodes.runtime.configured import ConfiguredNode
 from rls_forgetting.nodes.runtime.discovery import has_ranges, reach
 from rls_forgetting.nodes.runtime.topics import advertise
@@ -19,6 +21,10 @@ from rls_forgetting.parameters.file import Entry
 
 # A warning is logged once it has stood in this many reports running: nodes are slow to start.
 PERSISTENT = 3
+# Seconds behind the clock at which a node reports that it does not keep up. It equals the default
+# `max_gap`, and is several times what a busy scheduler causes.
+BEHIND = 0.25
+FALLING_BEHIND = "falling behind real time"
 
 
 class Health:
@@ -30,6 +36,7 @@ class Health:
         self._began = time.monotonic()
         self._totals: dict[str, int] = {}
         self._standing: Counter[str] = Counter()
+        self._logged_at_once: set[str] = set()
         self._problems: dict[str, bytes] = {}
         self._values: dict[str, object] = {}
 
@@ -58,9 +65,21 @@ class Health:
             self.warn(f"skipping samples: {', '.join(faults)}")
         return seen
 
-    def warn(self, text: str) -> None:
-        """Add a warning. Keep changing numbers out of it, or it is logged again and again."""
+    def warn(self, text: str, at_once: bool = False) -> None:
+        """Add a warning. Keep changing numbers out of it, or it is logged again and again.
+
+        It is logged when it has lasted, or with `at_once` now and never again.
+        """
         self._problems[text] = DiagnosticStatus.WARN
+        if at_once and text not in self._logged_at_once:
+            self._logged_at_once.add(text)
+            self._logger.warning(text)
+
+    def warn_of(self, warnings: Mapping[str, str]) -> None:
+        """Add a controller's or a learner's warnings, and show their keys."""
+        self.show(warnings=",".join(warnings))
+        for text in warnings.values():
+            self.warn(text, at_once=True)
 
     def error(self, text: str) -> None:
         """Add a fault that keeps the node from its job."""
@@ -73,7 +92,8 @@ class Health:
         for text, level in problems.items():
             if level == DiagnosticStatus.ERROR and self._standing[text] == 1:
                 self._logger.error(text)
-            elif level == DiagnosticStatus.WARN and self._standing[text] == PERSISTENT:
+            lasting = self._standing[text] == PERSISTENT and text not in self._logged_at_once
+            if level == DiagnosticStatus.WARN and lasting:
                 self._logger.warning(text)
         status = DiagnosticStatus(
             level=max(problems.values(), default=DiagnosticStatus.OK),
@@ -92,6 +112,56 @@ def _text(value: object) -> str:
     return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
+class Arrivals:
+    """Counts the messages of one stream that never came, and notes how long the others waited."""
+
+    def __init__(self) -> None:
+        self.dropped = 0
+        """Messages that were published and did not arrive, by DDS's sequence numbers."""
+        self.missing = 0
+        """Messages that were never published, by the gaps in evenly spaced stamps."""
+        self._stamp: int | None = None
+        self._number = self._waited = 0
+        self._repeats = False
+        self._steps: deque[int] = deque(maxlen=32)
+
+    def take(self, stamp: int, info: Mapping[str, Any] | None, complete: bool = False) -> None:
+        """Note a message. The sender of a `complete` stream leaves nothing out."""
+        unseen = 0
+        if info:
+            number = info.get("publication_sequence_number") or 0
+            unseen, self._number = number - self._number - 1, number
+            arrived = info.get("received_timestamp")
+            self._waited = time.time_ns() - arrived if arrived else 0
+        before, self._stamp = self._stamp, stamp
+        self._repeats |= stamp == before
+        if before is None or (step := stamp - before) <= 0:  # a repeat, or a new start
+            return
+        if unseen > 0:
+            # Our own sources repeat a state until it is answered, and a lost repeat is no loss.
+            if self._repeats and (complete or not self._steps):
+                return
+            room = round(step / min(self._steps)) - 1 if self._steps else unseen
+            self.dropped += min(unseen, max(room, 0))
+            return
+        if not complete and self._steps and 1.8 * min(self._steps) < step < 60 * SECOND:
+            period = sorted(self._steps)[len(self._steps) // 4]
+            even = sum(abs(each - period) < 0.2 * period for each in self._steps)
+            if step > 1.8 * period and even > 0.4 * len(self._steps):
+                self.missing += round(step / period) - 1
+        self._steps.append(step)
+
+    def report(self, health: Health, topic: str, came: int) -> None:
+        """Add the counts to the report. `came` messages have come since the last one."""
+        if health.count("dropped", self.dropped):
+            advice = "play a bag more slowly, or with replay_node"
+            health.warn(f"messages on {topic} were dropped on the way; {advice}", at_once=True)
+        if health.count("missing", self.missing) > 0.01 * came:
+            health.warn(f"messages on {topic} are missing, by their stamps", at_once=True)
+        if came and self._waited > BEHIND * SECOND:
+            health.warn(f"{FALLING_BEHIND}: messages on {topic} queue up", at_once=True)
+
+
 class BaseNode(ConfiguredNode):
     """Lives as `start`, callbacks until `done` or a signal, then `close`.
 
@@ -107,6 +177,8 @@ class BaseNode(ConfiguredNode):
         self.start = cache(self.start)  # type: ignore[method-assign]
         self.close = cache(self.close)  # type: ignore[method-assign]
         self.done = False
+        self.single_publisher: list[str] = []
+        """The topics on which a second publisher is reported as an error."""
         self.health = Health(self.get_fully_qualified_name(), self.get_logger())
         self._steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._diagnostics = advertise(self, DiagnosticArray, "/diagnostics")
@@ -141,6 +213,13 @@ class BaseNode(ConfiguredNode):
     def publish_health(self) -> None:
         """Report now. It is also done once a second."""
         self.report(self.health)
+        for topic in map(self.resolve_topic_name, self.single_publisher):
+            if self.count_publishers(topic) > 1:
+                names = sorted(each.node_name for each in self.get_publishers_info_by_topic(topic))
+                self.health.error(
+                    f"{topic} has {len(names)} publishers ({', '.join(names)}), whose messages "
+                    "mix; stop one, or use another namespace or ROS_DOMAIN_ID"
+                )
         message = DiagnosticArray(status=[self.health.finish()])
         message.header.stamp = self.get_clock().now().to_msg()
         self._diagnostics.publish(message)
@@ -148,3 +227,12 @@ class BaseNode(ConfiguredNode):
     def _start_once(self) -> None:
         self._starter.cancel()
         self.start()
+
+
+def require_same_sign(in_use: float, asked: float) -> None:
+    """Refuse an `effectiveness` that would change or clear the sign that is being flown on."""
+    if in_use and in_use * asked <= 0.0:
+        raise InputError(
+            "effectiveness: its sign cannot change while engaged, since that reverses the "
+            "feedback; publish false on `engaged` first"
+        )

@@ -14,6 +14,7 @@ from rcl_interfaces.msg import (
     ParameterDescriptor,
     SetParametersResult,
 )
+from rcl_interfaces.srv import SetParameters
 from rclpy.node import Node
 from rclpy.parameter import Parameter as RosParameter
 
@@ -22,7 +23,7 @@ from rls_forgetting.parameters.config import applies, find_config, select
 from rls_forgetting.parameters.file import Entry, read_entries
 from rls_forgetting.parameters.reach import missed, missed_by_rcl
 from rls_forgetting.parameters.spec import Parameter, Settings, Table
-from rls_forgetting.parameters.tables import AXIS_TABLES
+from rls_forgetting.parameters.tables import ALL_TABLES, AXIS_TABLES
 
 THIS_NODE = ""
 """As `Entry.node`: the node that was started, whatever it has been named."""
@@ -113,6 +114,10 @@ class ConfiguredNode(Node):
             Node.destroy_node(self)
             raise
         self._configured = True
+        self._sections = {entry.node.rpartition("/")[2] for entry in entries}
+        for service in self.services:
+            if service.srv_type is SetParameters:  # rclpy's would show us one value at a time
+                service.callback = self._on_set_parameters
 
     def _missed_files(self, words: Sequence[str]) -> str:
         """rcl does not tell of a section that it passed over, so read its files again."""
@@ -150,16 +155,48 @@ class ConfiguredNode(Node):
         """Take a change. It cannot be refused any more."""
 
     def set_parameters(self, parameter_list: list[RosParameter]) -> list[SetParametersResult]:
-        """Set each parameter by itself."""
-        return [self.set_parameters_atomically([parameter]) for parameter in parameter_list]
+        """Set the parameters together if that can be done, and otherwise each by itself.
+
+        `ros2 param load` asks this way. Some versions of it merge all the sections of a file, in
+        any order, so a change that may have been meant for another node is refused.
+        """
+        if len(parameter_list) == 1:
+            return [self.set_parameters_atomically(parameter_list)]
+        changes = [asked for asked in parameter_list if not self._has_value(asked)]
+        ambiguous = self._ambiguous(parameter_list, changes)
+        settable = [
+            asked
+            for asked in parameter_list
+            if asked.name in self.table.parameters and self.table.parameters[asked.name].live
+        ]
+        if changes and not ambiguous:  # `mu` and `delta`, for one, may be valid only together
+            self.set_parameters_atomically(settable)
+        results = []
+        for asked in parameter_list:
+            if self._has_value(asked):
+                results.append(SetParametersResult(successful=True))
+            elif asked.name in ambiguous:
+                reason = (
+                    f"{asked.name}: may be another node's, since the request mixes the sections "
+                    f"of several; load a file with only {self.get_fully_qualified_name()}'s"
+                )
+                results.append(SetParametersResult(successful=False, reason=reason))
+            else:
+                results.append(self.set_parameters_atomically([asked]))
+        return results
 
     def set_parameters_atomically(self, parameter_list: list[RosParameter]) -> SetParametersResult:
-        """Set all the parameters or none. Both of rclpy's services end up here.
+        """Set all the parameters or none. A read-only one may be given the value that it has.
 
         rclpy's own callbacks come after its type check, too late to accept 1 for 1.0.
         """
         if not self._configured:  # rclpy is declaring its own
             return super().set_parameters_atomically(parameter_list)
+        parameter_list = [
+            asked
+            for asked in parameter_list
+            if not (self._has_value(asked) and self.describe_parameter(asked.name).read_only)
+        ]
         foreign = [
             asked
             for asked in parameter_list
@@ -186,6 +223,41 @@ class ConfiguredNode(Node):
             for parameter in shown:
                 self.get_logger().info(f"{parameter.name} = {parameter.value}")
         return result
+
+    def _on_set_parameters(
+        self, request: SetParameters.Request, response: SetParameters.Response
+    ) -> SetParameters.Response:
+        asked = [RosParameter.from_parameter_msg(message) for message in request.parameters]
+        response.results = self.set_parameters(asked)
+        return response
+
+    def _has_value(self, asked: RosParameter) -> bool:
+        """Return whether the parameter has this value already."""
+        if parameter := self.table.parameters.get(asked.name):
+            with suppress(InputError):
+                return bool(parameter.parse(asked.value) == self.settings[asked.name])
+            return False
+        return bool(
+            self.has_parameter(asked.name) and self.get_parameter(asked.name).value == asked.value
+        )
+
+    def _ambiguous(
+        self, asked: Sequence[RosParameter], changes: Sequence[RosParameter]
+    ) -> set[str]:
+        """Return the names that another node's section may have put into this request."""
+        own, names = self.table.parameters.keys(), {each.name for each in asked}
+        if "axis" in own and any(each.name == "axis" for each in changes):
+            return set(own)
+        others = [table for table in ALL_TABLES.values() if names - own & table.parameters.keys()]
+        if others:
+            # Another axis's node has the same names as this one, so only its presence can tell.
+            present = self._sections | {
+                name
+                for name, namespace in self.get_node_names_and_namespaces()
+                if namespace == self.get_namespace()
+            }
+            others += [ALL_TABLES[name] for name in present & ALL_TABLES.keys() - {self.table.node}]
+        return {name for table in others for name in table.parameters.keys() & own}
 
     def _parsed(self, asked: RosParameter) -> Any:
         parameter = self.table.find(asked.name)

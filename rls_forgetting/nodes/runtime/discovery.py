@@ -2,12 +2,13 @@
 
 import os
 import random
+import re
 import socket
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from importlib.util import find_spec
 
-from rls_forgetting.errors import RunError
+from rls_forgetting.errors import InputError, RunError
 
 RANGE, LOCALHOST_ONLY = "ROS_AUTOMATIC_DISCOVERY_RANGE", "ROS_LOCALHOST_ONLY"
 # Each of these reaches the machines that it names, whatever the range.
@@ -16,6 +17,14 @@ PEERS = ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER")
 PROFILES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE", "CYCLONEDDS_URI")
 LOCAL = {RANGE: "LOCALHOST", LOCALHOST_ONLY: "1", **dict.fromkeys(PEERS, "")}
 """The variables that keep discovery on this machine, on every distribution."""
+
+
+def valid_namespace(text: str) -> str:
+    """Return the value of `--namespace` without its outer slashes, or raise InputError."""
+    namespace = text.strip("/")
+    if namespace and not re.fullmatch(r"[A-Za-z_]\w*(/[A-Za-z_]\w*)*", namespace, re.ASCII):
+        raise InputError(f"--namespace {text}: use letters, digits and _, as in left_1")
+    return namespace
 
 
 def has_ranges() -> bool:

@@ -16,6 +16,10 @@ STATE_NAMES = ["roll", "aileron"]
 STATE_FORM = "names roll and aileron, both positions, and the roll's velocity"
 FROM_VEHICLE = "vehicle"
 """The `frame_id` of a state whose angles come from an attitude, and so wrap at ±π."""
+FROM_REPLAY = "replay"
+"""The `frame_id` of a state from `replay_node`, whose only gaps are those of its log."""
+WANTS_GUESS = "wants_guess"
+"""The `frame_id` of an estimate whose estimator asks `replay_node` for a `guess`."""
 _OF_ROLL = (*STATE_NAMES, "roll_rate")
 # An axis's body rate travels as the velocity of its angle.
 _ANGLE_OF = {axis.rate: axis.name for axis in AXES.values()}
@@ -94,6 +98,7 @@ def read_estimate(message: JointState) -> Estimate:
 
 def write_estimate(message: JointState, stamp: int, estimate: Estimate) -> JointState:
     """Put θ̂ in `position`, its deviations in `velocity`, and any lag in each place of `effort`."""
+    message.header.frame_id = ""
     message.velocity = estimate.std
     message.effort = [] if math.isnan(estimate.lag) else [estimate.lag] * len(estimate.theta)
     return write_values(message, stamp, estimate.theta)

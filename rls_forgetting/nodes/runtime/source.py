@@ -7,15 +7,15 @@ was. So a state that is waited on is sent again until its answer comes; listener
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 from rclpy.duration import Duration
 from sensor_msgs.msg import JointState
 
 from rls_forgetting.aircraft.state import SECOND, State
 from rls_forgetting.errors import RunError
-from rls_forgetting.nodes.runtime.base import BaseNode, Health
-from rls_forgetting.nodes.runtime.messages import write_state
+from rls_forgetting.nodes.runtime.base import BEHIND, FALLING_BEHIND, BaseNode, Health
+from rls_forgetting.nodes.runtime.messages import FROM_REPLAY, write_state
 from rls_forgetting.nodes.runtime.topics import DEPTH, advertise, subscribe
 from rls_forgetting.parameters.file import Entry
 from rls_forgetting.parameters.sections.shared import Source
@@ -26,6 +26,8 @@ RESEND = 0.05
 PATIENCE = 3.0
 # Seconds behind the clock beyond which the lost time is given up instead of made up.
 LONGEST_LAG = 1.0
+# Seconds between states below which a replay could outrun the recorder.
+FAST = 0.002
 
 
 class SourceNode(BaseNode, ABC):
@@ -33,6 +35,10 @@ class SourceNode(BaseNode, ABC):
 
     settings: Source
     state: State
+    lossless: ClassVar[bool] = False
+    """It waits for its listeners at any pace, and `state` says so in its `frame_id`."""
+    too_slow: ClassVar[str] = "the computer is too busy"
+    """Why it falls behind the clock, and what to do."""
 
     def __init__(self, entries: Sequence[Entry] = (), **options: Any) -> None:
         super().__init__(entries, **options)
@@ -40,13 +46,18 @@ class SourceNode(BaseNode, ABC):
         """How many states came before this one."""
         self.ending = False
         self.failure: RunError | None = None
+        self.delivered = True
+        """False for a state that is lost in a simulated link: it is not sent."""
+        self.single_publisher = ["state"]
         self._message = JointState()
+        self._message.header.frame_id = FROM_REPLAY if self.lossless else ""
         self._states = advertise(self, JointState, "state")
         self._recorded: dict[str, float] = {}
         if self.settings.wait_for_recorder:
             subscribe(self, JointState, PROGRESS, self._on_progress, depth=1)
         self._since = self._sent = self._due = time.monotonic()
         self._awaiting = ""
+        self._lag = self._given_up = 0.0
         self._alarm = self.every(RESEND, self.poll)
 
     @abstractmethod
@@ -61,13 +72,24 @@ class SourceNode(BaseNode, ABC):
     def advance(self) -> bool:
         """Move `state` on. Return False, with any `failure` set, if it was the last."""
 
+    @property
+    def behind(self) -> float:
+        """The seconds by which the run is later than the clock would have it."""
+        return self._given_up + self._lag
+
+    def change_pace(self) -> None:
+        """Take a new `interval` at once, and do not count the old one's wait as lost time."""
+        self._due = max(self._due, time.monotonic() - self.interval())
+        self.poll()
+
     def start(self) -> None:
         self._since = time.monotonic()
         self.send()
 
     def send(self) -> None:
         """Publish `state`."""
-        self._states.publish(write_state(self._message, self.state))
+        if self.delivered:
+            self._states.publish(write_state(self._message, self.state))
         self._sent = time.monotonic()
 
     def poll(self) -> None:
@@ -75,7 +97,9 @@ class SourceNode(BaseNode, ABC):
         now = time.monotonic()
         waited = now - self._since
         given_up = self.ending and waited > PATIENCE
-        self._awaiting = "" if given_up else self.unanswered(waited) or self._unrecorded(waited)
+        self._awaiting = ""
+        if self.delivered and not given_up:
+            self._awaiting = self.unanswered(waited) or self._unrecorded(waited)
         if self._awaiting:
             if now >= self._sent + RESEND:
                 self.send()
@@ -91,16 +115,23 @@ class SourceNode(BaseNode, ABC):
     def report(self, health: Health) -> None:
         health.count("states", self.index + 1)
         health.show(time=self.state.stamp / SECOND)
+        lost = health.count("behind_ms", round(1000 * self.behind))
+        if self._lag > BEHIND or lost > 1000 * BEHIND:
+            health.warn(f"{FALLING_BEHIND}: {self.too_slow}", at_once=True)
         if self._awaiting and time.monotonic() - self._since > 0.5:
             health.warn(f"waiting for an answer on {self.resolve_topic_name(self._awaiting)}")
 
     def close(self) -> None:
+        if self.behind > BEHIND:
+            self.get_logger().warning(f"ended {self.behind:.1f} s behind real time")
         if self.done and self.context.ok():
             self._states.wait_for_all_acked(Duration(seconds=0.5))
 
     def _pace(self, now: float) -> None:
         interval = self.interval()
-        if self.index == 0 or not interval or now - self._due > interval + LONGEST_LAG:
+        self._lag = max(now - self._due - interval, 0.0) if self.index and interval else 0.0
+        if self.index == 0 or not interval or self._lag > LONGEST_LAG:
+            self._given_up, self._lag = self.behind, 0.0
             self._due = max(self._sent, now - interval)  # the clock starts, or starts again
         # Lost time is made up at twice the pace, which leaves listeners the time to answer.
         due = max(self._due + interval, self._since + interval / 2)
@@ -112,16 +143,19 @@ class SourceNode(BaseNode, ABC):
         if self.advance():
             self.index += 1
             self.send()
-            self._wake_at(
-                max(self._due + interval, now + interval / 2) if interval else now + RESEND
-            )
+            if interval:
+                self._wake_at(max(self._due + interval, now + interval / 2))
+            else:
+                self._wake_at(now + RESEND if self.delivered else now)
         else:
             self.ending = True
+            if self.behind > BEHIND:  # the run may have been too short for a report
+                self.publish_health()
             self._wake_at(now)
 
     def _unrecorded(self, waited: float) -> str:
         """Hold the first and the last state for the recorder, and never outrun its queue."""
-        checkpoint = self.index % (DEPTH // 2) == 0 and not self.interval()
+        checkpoint = self.index % (DEPTH // 2) == 0 and self.interval() <= FAST * self.lossless
         wanted = self.index == 0 or ((self.ending or checkpoint) and waited < PATIENCE)
         if not (wanted and self.settings.wait_for_recorder):
             return ""

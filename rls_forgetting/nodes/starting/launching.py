@@ -1,18 +1,24 @@
 """What the launch files share. Needs ROS's `launch`."""
 
 import atexit
+import os
 import shutil
+import sys
 import tempfile
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, EmitEvent, GroupAction, OpaqueFunction, Shutdown
 from launch.events.process import ShutdownProcess
+from launch.logging import get_logger
 from launch_ros.actions import Node
 
+from rls_forgetting.errors import nearest
+from rls_forgetting.estimation.registry import LAWS
 from rls_forgetting.learning.saved_estimate import RESUME
 from rls_forgetting.nodes.runtime.discovery import LOCAL, RANGE
 from rls_forgetting.nodes.starting.lineup import BAD_INPUT, Ends, Planned, lineup
@@ -20,11 +26,13 @@ from rls_forgetting.parameters.config import find_config
 from rls_forgetting.parameters.file import Entry, read_entries
 from rls_forgetting.parameters.reach import full_name
 from rls_forgetting.parameters.spec import Parameter
+from rls_forgetting.parameters.tables import TABLES
+from rls_forgetting.process import LAUNCHER
 
 DISCOVERY = RANGE
 SHARED_ARGUMENTS = {
-    "law": ("", "The forgetting law; empty keeps the config's."),
-    "record": ("", "A new folder to record a bag into."),
+    "law": ("", f"The forgetting law: {', '.join(LAWS)}; empty keeps the config's."),
+    "record": ("", "A new folder to record a bag into; empty records nothing."),
     "namespace": ("", "The namespace of the nodes and their topics."),
 }
 _SWITCHES = {
@@ -33,6 +41,9 @@ _SWITCHES = {
 }
 # Seconds before a dead estimator is started again: one that cannot start must not take a core.
 RESPAWN_DELAY = 0.5
+# The least similarity, by difflib, at which a name is taken for a misspelling. Two swapped letters
+# in a word of three give 0.67; no two of our arguments are more alike than 0.6.
+NEAR, NEAR_IF_INCLUDED = 0.65, 0.8
 
 
 @dataclass
@@ -62,6 +73,8 @@ def describe(
 
     def start(context: Any) -> list[Any]:
         given = context.launch_configurations
+        for warning in _unknown(context, [*arguments, *_SWITCHES]):
+            get_logger("rls_forgetting").warning(warning)
         local, shutdown = (switch(name, given[name]) for name in _SWITCHES)
         launch = _Launch(local, shutdown, given.get("ros_namespace", ""))
         token = _LAUNCH.set(launch)
@@ -78,6 +91,28 @@ def describe(
         for name, (default, meaning) in {**arguments, **switches}.items()
     ]
     return LaunchDescription([GroupAction([*declared, OpaqueFunction(function=start)])])
+
+
+def _unknown(context: Any, known: Sequence[str]) -> Iterator[str]:
+    """Yield a warning for each argument that this file was given and does not have.
+
+    An included file sees its parent's arguments too, so there only a near miss is reported.
+    """
+    file = Path(getattr(context.locals, "current_launch_file_path", "")).name
+    included = file not in (Path(word).name for word in sys.argv)
+    typed = [word.partition(":=")[0] for word in context.argv]
+    for name in context.launch_configurations if included else typed:
+        if name in known or name.startswith(("launch-prefix", "ros_")):
+            continue
+        nodes = [node for node, table in TABLES.items() if name in table.parameters]
+        if near := nearest(name, known, NEAR_IF_INCLUDED if included else NEAR):
+            advice = f"did you mean {near!r}?"
+        elif nodes:
+            advice = f"it is a parameter of the {nodes[0]}, so set it in the config"
+        else:
+            advice = f"it takes {', '.join(known)}"
+        if near or not included:
+            yield f"{file} ignores the argument {name!r}; {advice}"
 
 
 def switch(name: str, text: str) -> bool:
@@ -136,7 +171,7 @@ def options(
     return {
         "namespace": namespace or None,
         "parameters": [find_config(config).absolute(), *([given] if given else [])],
-        "additional_env": dict(LOCAL) if launch.localhost_only else {},
+        "additional_env": {LAUNCHER: str(os.getpid()), **(LOCAL if launch.localhost_only else {})},
         "on_exit": on_exit,
         "output": "screen",
     }

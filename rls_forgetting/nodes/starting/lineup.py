@@ -1,5 +1,6 @@
 """The one list of nodes that the launch files, `loop`, `fly` and `onboard_node` start."""
 
+import os
 import signal
 import subprocess
 import sys
@@ -11,7 +12,7 @@ from typing import Any, NamedTuple
 
 from rls_forgetting.aircraft.axes import Axis
 from rls_forgetting.parameters.tables import TABLES
-from rls_forgetting.process import STOP_SIGNALS, Stop
+from rls_forgetting.process import LAUNCHER, STOP_SIGNALS, Stop
 
 BAD_INPUT = 2
 # Seconds that the nodes have to end by themselves: after Ctrl-C, and otherwise.
@@ -94,6 +95,7 @@ def started(nodes: Iterable[Planned], arguments: Sequence[str], stop: Stop) -> I
     The ROS `arguments` must hold the nodes' parameters, since their `values` are not passed on.
     """
     processes: Processes = {}
+    environment = {**os.environ, LAUNCHER: str(os.getpid())}
     try:
         # The nodes inherit this mask, so no Ctrl-C reaches them before their handlers are set.
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
@@ -103,7 +105,9 @@ def started(nodes: Iterable[Planned], arguments: Sequence[str], stop: Stop) -> I
                     break
                 words = [node.job, *arguments, "-r", f"__node:={node.name}"]
                 command = [sys.executable, "-m", "rls_forgetting.nodes", *words]
-                processes[node.name] = subprocess.Popen(command, stdin=subprocess.DEVNULL)
+                processes[node.name] = subprocess.Popen(
+                    command, stdin=subprocess.DEVNULL, env=environment
+                )
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
         yield processes

@@ -1,18 +1,20 @@
 """Flies a scenario through the nodes, each its own process, and records it from this one."""
 
 import time
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
-from diagnostic_msgs.msg import DiagnosticStatus
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 
 from rls_forgetting.aircraft.axes import Axis
 from rls_forgetting.aircraft.state import SECOND
 from rls_forgetting.errors import InputError, RunError
 from rls_forgetting.logs.readers.bags.recording import Recording
 from rls_forgetting.nodes.recorder import RecorderNode
+from rls_forgetting.nodes.runtime.base import FALLING_BEHIND
 from rls_forgetting.nodes.runtime.messages import read_state
 from rls_forgetting.nodes.runtime.runner import opened, spin
 from rls_forgetting.nodes.runtime.topics import Mailbox
@@ -79,15 +81,34 @@ class _Watch:
             axis: Mailbox(recorder, DiagnosticStatus, axis.own("status"), reliable=True)
             for axis in axes
         }
+        self._reports = Mailbox(recorder, DiagnosticArray, "/diagnostics")
+        self._warned: set[str] = set()
         self.faults: dict[Axis, str] = {}
 
     def note_faults(self) -> None:
-        """Keep the first reason for which each controller gave up."""
+        """Keep the first reason for which each controller gave up, and pass on warnings."""
+        for report in (status for array in self._reports for status in array.status):
+            if report.hardware_id == self._recorder.get_namespace():
+                self._pass_on(report)
         for axis, statuses in self._statuses.items():
             for status in statuses:
                 if status.level == DiagnosticStatus.ERROR:
                     since = next(float(v.value) for v in status.values if v.key == "since")
                     self.faults.setdefault(axis, f"{status.message} (at t = {since:.2f} s)")
+
+    def _pass_on(self, report: DiagnosticStatus) -> None:
+        """The nodes log only errors here, since a slow start makes them warn of silent topics."""
+        values = {each.key: each.value for each in report.values}
+        name = report.name.rpartition("/")[2]
+        found = [
+            (key, f"{name}: {report.message}") for key in values.get("warnings", "").split(",")
+        ]
+        if FALLING_BEHIND in report.message:
+            found.append((FALLING_BEHIND, f"{name}: {report.message}"))
+        for key, text in found:
+            if key and key not in self._warned:
+                self._warned.add(key)
+                warnings.warn(text, stacklevel=1)
 
     def __call__(self) -> None:
         recorder = self._recorder

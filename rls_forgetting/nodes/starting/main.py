@@ -1,4 +1,4 @@
-"""The executables. Light, so that Ctrl-C is in hand before rclpy and numpy load."""
+"""The executables. They import little, so that Ctrl-C is handled before rclpy and numpy load."""
 
 import importlib
 import importlib.util
@@ -8,7 +8,7 @@ import sys
 from functools import partial
 
 from rls_forgetting.errors import InputError, RunError
-from rls_forgetting.process import STOP_SIGNALS, Stop, use_one_blas_thread
+from rls_forgetting.process import STOP_SIGNALS, Stop, end_with_launcher, use_one_blas_thread
 
 
 def require_ros() -> None:
@@ -28,6 +28,7 @@ def main(name: str) -> int:
     try:
         with stop.at_once(partial(os._exit, 0)):  # nothing is open yet
             signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)  # held back by `loop`
+            end_with_launcher()
             require_ros()
             module = importlib.import_module(f"rls_forgetting.nodes.{name}")
             from rls_forgetting.nodes.runtime.runner import run_node, run_nodes

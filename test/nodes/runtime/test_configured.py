@@ -5,10 +5,13 @@ import random
 
 import numpy as np
 import pytest
+import yaml
 from probe import stamp
 from processes import executable
 from rcl_interfaces.msg import Parameter, ParameterValue
-from rcl_interfaces.srv import DescribeParameters, SetParameters
+from rcl_interfaces.srv import DescribeParameters, ListParameters, SetParameters
+from rclpy.parameter import get_parameter_value
+from std_msgs.msg import Bool
 
 from rls_forgetting.estimation.registry import LAWS
 from rls_forgetting.parameters.tables import CONTROLLER, ESTIMATOR
@@ -60,6 +63,50 @@ def test_what_people_type_is_accepted_and_a_refusal_changes_nothing(processes, p
         lambda: client.call_async(nonsense),
     )
     assert estimator.stop() == 0
+
+
+def dump(probe, node):
+    names = probe.call(f"{node}/list_parameters", ListParameters).result.names
+    return yaml.safe_load(yaml.dump(dict(zip(names, probe.get(node, *names), strict=True))))
+
+
+def load(probe, node, values):
+    """Make the request that `ros2 param load` makes, and return the reasons for refusals."""
+    asked = [Parameter(name=k, value=get_parameter_value(str(v))) for k, v in values.items()]
+    results = probe.call(f"{node}/set_parameters", SetParameters, parameters=asked).results
+    return {k: r.reason for k, r in zip(values, results, strict=True) if not r.successful}
+
+
+def test_dumps_load_back_and_neither_another_axis_nor_a_flip_gets_in(processes, probe):
+    processes.node("onboard", "jsbsim", elevator__field="data")
+    nodes = ("vehicle", "estimator", "controller", "pitch_estimator", "pitch_controller")
+    assert probe.set("pitch_controller", kp=2.5).successful
+    dumps = {node: dump(probe, node) for node in nodes}
+    assert probe.set("estimator", mu=1, delta=0).successful
+    assert probe.set("controller", kd=1e-5).successful
+    for node in nodes:
+        assert load(probe, node, dumps[node]) == {}
+    for order in (nodes, nodes[::-1], ("controller", "pitch_controller", "estimator")):
+        merged = {name: value for node in order for name, value in dumps[node].items()}
+        for node in nodes:
+            refused = load(probe, node, merged)
+        assert refused
+        assert {node: dump(probe, node) for node in nodes} == dumps
+    assert "mixes the sections" in load(probe, "controller", dumps["pitch_controller"])["kp"]
+
+    flipped = -dumps["controller"]["effectiveness"]
+    for node in ("controller", "estimator"):
+        assert "sign cannot change" in probe.set(node, effectiveness=flipped).reason
+        assert list(load(probe, node, dumps[node] | {"effectiveness": flipped})) == [
+            "effectiveness"
+        ]
+        assert probe.set(node, effectiveness=-2 * flipped).successful
+    engaged = probe.publisher("engaged", Bool)
+    for node in ("controller", "estimator"):
+        probe.wait(
+            lambda node=node: probe.set(node, effectiveness=flipped).successful,
+            lambda: engaged.publish(Bool(data=False)),
+        )
 
 
 def test_every_parameter_is_described(processes, probe):

@@ -51,6 +51,62 @@ def test_what_a_launch_file_names_is_installed(name, source):
     assert load_config(config)
 
 
+def ended(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() == psutil.STATUS_ZOMBIE
+    return True
+
+
+def test_a_node_ends_with_the_launcher_that_it_was_given(processes, probe, monkeypatch):
+    launcher = processes.run("sleep", "1000")
+    monkeypatch.setenv("RLS_FORGETTING_LAUNCHER", str(launcher.pid))
+    node = processes.node("estimator")
+    probe.health("estimator")
+    launcher.kill()
+    assert node.finish() == 0
+    assert "after 0 samples" in node.output  # it ended in good order
+
+
+@needs_launch
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
+def test_nodes_end_with_a_launch_that_is_killed(processes, probe, tmp_path, number):
+    arguments = [
+        "config:=trainer",
+        f"record:={tmp_path / 'bag'}",
+        "lockstp:=1",
+        "mu:=1",
+        "zebra:=1",
+    ]
+    launch = processes.run(*LAUNCH, "closed_loop.launch.py", *arguments)
+    probe.health("recorder", lambda report: int(report["states"]) > 10)
+    nodes = children(launch).values()
+    assert len(nodes) == 4
+    launch.send_signal(number)
+    probe.wait(lambda: all(map(ended, nodes)))
+    assert (tmp_path / "bag" / "metadata.yaml").exists()
+    assert "ignores the argument 'lockstp'; did you mean 'lockstep'?" in launch.output
+    assert "'mu'; it is a parameter of the estimator" in launch.output
+    assert "'zebra'; it takes config, " in launch.output
+
+
+@needs_launch
+@pytest.mark.parametrize("name", ["closed_loop", "replay", "onboard", "autopilot"])
+def test_show_args_describes_every_argument(processes, name):
+    shown = processes.run(*LAUNCH, f"{name}.launch.py", "--show-args")
+    assert shown.finish() == 0
+    described = dict(re.findall(r"'(\w+)':\n +(.+)", shown.output))
+    own = re.findall(r'^    "(\w+)": \(', (ROOT / "launch" / f"{name}.launch.py").read_text(), re.M)
+    assert set(described) == {
+        *own,
+        "law",
+        "record",
+        "namespace",
+        "localhost_only",
+        "shutdown_on_exit",
+    }
+    assert all(text.endswith(".") for text in described.values())
+
+
 @needs_launch
 def test_a_launch_ends_with_its_run_and_the_bag_replays(processes, tmp_path):
     config = tmp_path / "short: 1.yaml"
