@@ -99,6 +99,9 @@ class SectionTable(Table, Generic[S]):
 
     def resolve(self, given: Mapping[str, Any] | None = None) -> S:
         """Return all the node's settings from those given."""
-        settings = self._kind(super().resolve(given))
+        settings = self._kind(stated := super().resolve(given))
         settings.complete()
+        for name, value in settings.items():
+            if value is not stated[name]:  # a derived value out of range could not be loaded again
+                self.parameters[name].parse(value)
         return settings

@@ -58,11 +58,11 @@ class Parameter:
         if self.kind == "bool":
             word = {"1": "true", "0": "false"}.get(str(value), str(value)).strip().lower()
             if word not in _TRUTH:
-                raise InputError(f"{self.name}: must be true or false, not {value!r}")
+                raise InputError(f"{self.name}: must be true or false, not {value!r:.200}")
             return _TRUTH[word]
         number = self._number(value)
         if self.kind == "int" and not number.is_integer():
-            raise InputError(f"{self.name}: must be a whole number, not {value!r}")
+            raise InputError(f"{self.name}: must be a whole number, not {value!r:.200}")
         return int(number) if self.kind == "int" else number
 
     def _check_length(self, value: Any) -> None:
@@ -78,14 +78,14 @@ class Parameter:
             number = math.nan
         if not math.isfinite(number):
             hint = "; use a decimal point" if re.fullmatch(r"-?\d+,\d+", str(value)) else ""
-            raise InputError(f"{self.name}: must be a finite number, not {value!r}{hint}")
+            raise InputError(f"{self.name}: must be a finite number, not {value!r:.200}{hint}")
         if not self.low <= number <= self.high:
             raise InputError(f"{self.name}: must be {self.low:g} to {self.high:g}, not {number:g}")
         return number
 
     def _text(self, value: Any) -> str:
         if not isinstance(value, str):
-            raise InputError(f"{self.name}: must be text ({self.allowed}), not {value!r}")
+            raise InputError(f"{self.name}: must be text ({self.allowed}), not {value!r:.200}")
         if not self.choices:
             try:
                 if b"\0" not in os.fsencode(value):
@@ -93,12 +93,12 @@ class Parameter:
             except UnicodeError:
                 pass
             raise InputError(
-                f"{self.name}: {value!r} has a character that no name or path can have"
+                f"{self.name}: {value!r:.200} has a character that no name or path can have"
             )
         choice = value.strip().lower().replace("-", "_")
         if choice not in self.choices:
             raise InputError(
-                f"{self.name}: must be {self.allowed}, not {value!r}; "
+                f"{self.name}: must be {self.allowed}, not {value!r:.200}; "
                 f"did you mean {nearest(choice, self.choices)!r}?"
             )
         return choice
@@ -132,8 +132,8 @@ class Table:
         """Return the parameter, or raise InputError with the nearest name."""
         if name not in self.parameters:
             raise InputError(
-                f"{name}: the {self.node} has no such parameter; "
-                f"did you mean {nearest(name, self.parameters)!r}?"
+                f"{name:.200}: the {self.node} has no such parameter; "
+                f"did you mean {nearest(name[:200], self.parameters)!r}?"
             )
         return self.parameters[name]
 

@@ -111,10 +111,10 @@ def peak_sensitivity(config: Scenario, axis: Axis, plant: Plant) -> float:
     """Return the largest |1/(1 + loop gain)| of `follow`, once it knows the healthy aircraft."""
     linear, lag = _linear(config, axis, plant), _lag(config)
     margin = config.controller_of(axis).phase_margin
-    tuned = margins.gains(min(linear.damping, 0.0), lag, margin, linear.step)
-    # `follow` cancels a positive damping.
-    aircraft = min(linear.damping, 0.0), config.plant.lag, linear.servo, linear.step
-    loop = margins.open_loop(tuned, *aircraft, linear.frequencies)
+    damping, w = min(linear.damping, 0.0), linear.frequencies  # it cancels a positive damping
+    tuned = margins.gains(damping, lag, margin, linear.step)
+    loop = margins.open_loop(tuned, damping, lag, linear.servo, linear.step, w)
+    loop *= np.exp(1j * w * (lag - config.plant.lag))  # where it is tuned for another lag
     return float(1.0 / np.abs(1.0 + loop).min())
 
 

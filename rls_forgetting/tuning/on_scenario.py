@@ -18,7 +18,7 @@ from rls_forgetting.errors import InputError
 from rls_forgetting.estimation.estimator import without_floor_warnings
 from rls_forgetting.estimation.matrices import Array
 from rls_forgetting.estimation.registry import LAWS
-from rls_forgetting.identification.recursive import samples_of
+from rls_forgetting.identification.least_squares.regression import samples_of
 from rls_forgetting.learning.learner import Learner
 from rls_forgetting.learning.whitened import SHORTEST_STEP
 from rls_forgetting.logs.flight import Flight

@@ -3,6 +3,7 @@ import json
 from contextlib import redirect_stdout
 
 import pytest
+from figure_units import saved_figures, without_unit
 from matplotlib.image import imread
 
 from rls_forgetting.cli.main import main
@@ -11,12 +12,21 @@ DIRECTIONAL = ("kulhavy", "cao_schwartz")
 
 
 @pytest.fixture(scope="module")
-def report(tmp_path_factory):
-    with redirect_stdout(io.StringIO()) as out:
+def drawn():
+    return []
+
+
+@pytest.fixture(scope="module")
+def report(tmp_path_factory, drawn):
+    with redirect_stdout(io.StringIO()) as out, saved_figures(drawn):
         assert (
             main(["paper", "--json", "--out", str(tmp_path_factory.mktemp("paper") / "new")]) == 0
         )
     return json.loads(out.getvalue(), parse_constant=pytest.fail)
+
+
+def test_every_axis_has_its_unit(report, drawn):
+    assert len(drawn) == 5 and not [axis for figure in drawn for axis in without_unit(figure)]
 
 
 def ours(report, case, quantity):
