@@ -17,7 +17,8 @@ SYSTEM_ID = 191
 PARAMETERS = {
     f"RC{CUT_OFF}_OPTION": 300, "RC_OVERRIDE_TIME": 3, "SCR_ENABLE": 1, "KFF_RDDRMIX": 0.5,
     "ROLL_LIMIT_DEG": 45, "PTCH_LIM_MAX_DEG": 20, "PTCH_LIM_MIN_DEG": -25, "PTCH_TRIM_DEG": 0,
-    "KFF_THR2PTCH": 0, "FLIGHT_OPTIONS": 0,
+    "KFF_THR2PTCH": 0, "FLIGHT_OPTIONS": 0, "RLL2SRV_TCONST": 0.5, "PTCH2SRV_TCONST": 0.5,
+    "PTCH2SRV_RLL": 1,
 }  # fmt: skip
 # The script gets only what ArduPilot's sandbox has, and its default of 10,000 instructions a run.
 SANDBOX = b"""
@@ -34,7 +35,7 @@ end
 local env = {
   math = math, string = string, pairs = pairs, ipairs = ipairs,
   arming = object("is_armed"), gcs = object("send_text"),
-  ahrs = object("airspeed_estimate"), mission = object("get_current_nav_id"),
+  ahrs = object("airspeed_estimate", "get_EAS2TAS"), mission = object("get_current_nav_id"),
   vehicle = object("get_mode", "get_likely_flying", "is_taking_off", "is_landing"),
   quadplane = object("in_vtol_mode", "in_assisted_flight"), rc = object("has_valid_input"),
   SRV_Channels = object("get_output_scaled", "set_output_pwm_chan_timeout"),
@@ -71,6 +72,7 @@ class Bindings:
         self.send_text = lambda severity, text: peer.script_texts.append(text.decode())
         self.airspeed_estimate = lambda: peer.airspeed
         self.get_current_nav_id = lambda: peer.mission_item
+        self.get_EAS2TAS = lambda: 1.05
         self.get_mode = lambda: peer.mode
         self.get_likely_flying = lambda: peer.landed != mavlink.MAV_LANDED_STATE_ON_GROUND
         self.is_taking_off = lambda: peer.landed == mavlink.MAV_LANDED_STATE_TAKEOFF

@@ -50,7 +50,7 @@ class Peer:
         self.mode, self.armed, self.failsafe, self.receiver = FBWA, True, False, True
         self.landed, self.vtol = mavlink.MAV_LANDED_STATE_IN_AIR, mavlink.MAV_VTOL_STATE_UNDEFINED
         self.breached, self.pitot_used, self.frames = False, True, True
-        self.nav_roll = self.nav_pitch = 0.0
+        self.nav_roll = self.nav_pitch = self.yaw_rate = 0.0
         self.roll = self.rate = self.pitch = self.pitch_rate = self.climb = 0.0
         self.airspeed, self.height, self.throttle = 20.0, 100.0, 50
         self.sticks = dict.fromkeys(range(1, 19), 1500) | {CUT_OFF: 2000}
@@ -131,7 +131,7 @@ class Peer:
         sinking, millimetres = round(-100 * self.climb), round(1000 * self.height)
         return {
             "HEARTBEAT": (self.kind, self.autopilot, 1 + 128 * self.armed, self.mode, status),
-            "ATTITUDE": (ms, self.roll, self.pitch, 0.5, self.rate, self.pitch_rate, 0.0),
+            "ATTITUDE": (ms, self.roll, self.pitch, 0.5, self.rate, self.pitch_rate, self.yaw_rate),
             "SERVO_OUTPUT_RAW": (1000 * ms % 2**32, 0, *self.servos.values()),
             "VFR_HUD": (self.airspeed, 0, 0, self.throttle, 0, 0),
             "GLOBAL_POSITION_INT": (ms, 0, 0, 0, millimetres, 0, 0, sinking, 0),

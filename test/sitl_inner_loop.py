@@ -11,7 +11,7 @@ from contextlib import suppress
 import numpy as np
 import psutil
 from pymavlink.dialects.v20 import common as mavlink
-from sitl import CUT_OFF, FBWA, LOITER, ONBOARD, PITCH, ROLL, RTL, Simulator
+from sitl import CUT_OFF, FBWA, LOITER, ONBOARD, PITCH, ROLL, RTL, THROTTLE, Simulator
 
 from rls_forgetting.autopilot.bridge import Bridge
 from rls_forgetting.autopilot.engagement import ENTERING
@@ -25,7 +25,7 @@ from rls_forgetting.control.loop import answer
 from rls_forgetting.learning.learner import Learner
 from rls_forgetting.parameters.config import load_config
 
-AUTOTUNE, AUTO = 8, 10
+AUTOTUNE, AUTO, QHOVER = 8, 10, 18
 # Only the last line is set for us. The rest undoes what sitl.py sets.
 DEFAULTS = {
     **{f"{axis}2SRV_TCONST": 0.5 for axis in ("RLL", "PTCH")},
@@ -33,8 +33,9 @@ DEFAULTS = {
        for term, gain in (("I", 0.15), ("D", 0), ("FF", 0.345))},
     "RLL_RATE_P": 0.08, "PTCH_RATE_P": 0.04, "RLL2SRV_RMAX": 0, "PTCH2SRV_RMAX_UP": 0,
     "PTCH2SRV_RMAX_DN": 0, "SCHED_LOOP_RATE": 50, "RC_OVERRIDE_TIME": 3,
-    "SCR_ENABLE": 1, f"RC{CUT_OFF}_OPTION": 300,
+     "SCR_ENABLE": 1, f"RC{CUT_OFF}_OPTION": 300,
 }  # fmt: skip
+LOITER_RADIUS = {"WP_LOITER_RAD": 90}  # metres; the default is tighter than this model can turn
 SERVO = {"MIN": 1100, "TRIM": 1500, "MAX": 1900, "REVERSED": 0}
 REVERSED = {"SERVO1_REVERSED": 1, "SERVO2_REVERSED": 1}
 # Each model's parameters, and those that leave it 40% of its aileron and all of its elevator.
@@ -60,7 +61,7 @@ class Aircraft(Simulator):
         (folder / "scripts").mkdir()
         assert main(["fly", "--write-script", str(folder / "scripts" / "rls.lua")]) == 0
         self.healthy, self.damaged = AIRFRAMES.get(model, AIRFRAMES["plane"])
-        self._given = DEFAULTS | self.healthy | parameters
+        self._given = DEFAULTS | LOITER_RADIUS | self.healthy | parameters
         super().__init__(folder, model, **self._given)
         self.healthy = {name: self.healthy[name] for name in self.damaged}
         self._observer = Protocol(250, self._link.write)
@@ -69,17 +70,22 @@ class Aircraft(Simulator):
     def take_off(self):
         self.boot()
         self.home = [self.newest("GLOBAL_POSITION_INT", field) / 1e7 for field in ("lat", "lon")]
-        super().take_off()
+        if self._given.get("Q_ENABLE"):
+            self._lift_off()
+        else:
+            super().take_off()
         for name in ("ATTITUDE", "NAV_CONTROLLER_OUTPUT", "SERVO_OUTPUT_RAW", "MISSION_CURRENT"):
             self._observer.ask_stream(name, 4 if name == "MISSION_CURRENT" else 25)
         return self
 
-    def wait(self, seconds):
-        end = self.time + seconds
-        self.until(lambda: self.time >= end, most=120.0 + seconds)
-
-    def told(self, words):
-        return any(words in text for text in self.texts)
+    def _lift_off(self):
+        self.set_mode(QHOVER)
+        self.arm()
+        self.sticks[THROTTLE] = 2000
+        self.until(lambda: self.height > 60, most=20.0)
+        self.sticks[THROTTLE] = 1800
+        self.set_mode(FBWA)
+        self.until(lambda: self.said("Transition done"), most=20.0)
 
     def trace(self, kind, field, since, until=math.inf):
         rows = [
@@ -99,12 +105,12 @@ class Aircraft(Simulator):
         self.set_mode(AUTOTUNE)
         for channel, name, seconds in ((ROLL, "Roll", 1.5), (PITCH, "Pitch", 1.2)):
             for k in range(300):
-                if self.told(f"{name}: Finished"):
+                if self.said(f"{name}: Finished"):
                     break
                 self.sticks[channel] = 1500 + 500 * (-1) ** k
                 self.wait(seconds)
             self.sticks[channel] = 1500
-            assert self.told(f"{name}: Finished"), self.texts[-5:]
+            assert self.said(f"{name}: Finished"), self.texts[-5:]
         self.set_mode(RTL)  # back to a known height
         self.wait(40.0)
         self.set_mode(FBWA)

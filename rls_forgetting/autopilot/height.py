@@ -22,13 +22,14 @@ class HeightHold:
     def pitch(self, height: float, climb: float, airspeed: float, dt: float, most: float) -> float:
         """Return the pitch to fly, within ±`most`. With a `dt` of 0 nothing is integrated."""
         speed = max(airspeed, SLOWEST)
-        wanted = _within((self.height - height) / SETTLING / speed, FASTEST_CLIMB)
+        wanted = within((self.height - height) / SETTLING / speed, FASTEST_CLIMB)
         error = wanted - climb / speed
         pitch = self._level + wanted + CLIMB_GAIN * error
         if abs(pitch) < most or pitch * error < 0:
             self._level += LEVEL_GAIN * error * dt
-        return _within(pitch, most)
+        return within(pitch, most)
 
 
-def _within(value: float, most: float) -> float:
+def within(value: float, most: float) -> float:
+    """Return the value, limited to ±`most`."""
     return min(max(value, -most), most)

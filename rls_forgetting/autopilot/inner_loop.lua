@@ -21,8 +21,8 @@ local PERIOD_FLYING, PERIOD_IDLE, PERIOD_SCAN = 5, 20, 500
 local TUNNEL, TUNNEL_SIZE, TUNNEL_CRC, PAYLOAD_TYPE, COMPONENT = 385, 133, 147, 47001, 191
 local ASK, BEGIN, COMMAND = 0, 1, 2
 local REQUEST = "<BBi4i4ff" -- version, kind, session, stamp, aileron, elevator
--- version, id, open, flying, lapses, session, time, aileron, elevator, airspeed, reason
-local REPORT = "<BBBBBi4i4fffz"
+-- version, id, open, flying, lapses, session, time, aileron, elevator, airspeed, its ratio, why
+local REPORT = "<BBBBBi4i4ffffz"
 -- Places in the C structure that the script is handed.
 local LENGTH_AT, SENDER_AT, MESSAGE_ID_AT, TUNNEL_AT, PAYLOAD_AT = 4, 8, 10, 13, 18
 -- Bytes of a message, and messages of a run: together well within the default SCR_VM_I_COUNT.
@@ -184,7 +184,8 @@ local function report(channel, system, now, of_session)
   local why = open and "" or of_session == session and ended_by ~= "" and ended_by or obstacle()
   local payload = string.pack(
     REPORT, VERSION, SYSTEM_ID, open and 1 or 0, flying and 1 or 0, lapses % 256, session, now,
-    arduplanes(AILERON), arduplanes(ELEVATOR), ahrs:airspeed_estimate() or 0, why or ""
+    arduplanes(AILERON), arduplanes(ELEVATOR), ahrs:airspeed_estimate() or 0, ahrs:get_EAS2TAS(),
+    why or ""
   )
   local tunnel = string.pack("<I2BBs1", PAYLOAD_TYPE, system, COMPONENT, payload)
   mavlink:send_chan(channel, TUNNEL, tunnel .. string.rep("\0", TUNNEL_SIZE - #tunnel))

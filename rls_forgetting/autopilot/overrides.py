@@ -78,7 +78,7 @@ class Overrides:
 
     def __init__(self, vehicle: Vehicle) -> None:
         self.demands: Mapping[str, float] = {}
-        self.sent_at = self.obeyed_at = self._asked_at = -math.inf
+        self.sent_at = self.obeyed_at = self._asked_at = self._alive_at = -math.inf
         self.handback = Handback(vehicle, self)
         self._vehicle, self._protocol, self._heard = vehicle, vehicle.protocol, vehicle.heard
         self._sticks, self._held = (
@@ -93,6 +93,7 @@ class Overrides:
 
     def send(self, demands: Mapping[str, float], stamp: int, now: float) -> None:
         """Put these demands on the surfaces, unless the receiver is being checked."""
+        self._alive_at = now
         if self._receiver.pausing(now):
             return
         pulses = [stick.pulse(demands[surface]) for surface, stick in self._sticks.items()]
@@ -133,7 +134,7 @@ class Overrides:
             yield f"the mode changed to {mode_name(mode)}"
         if self.handback.switch_moved:
             yield "the pilot moved the mode switch"
-        if (silent := now - self.sent_at) > self._held:
+        if (silent := now - self._alive_at) > self._held:
             yield f"this computer stalled for {silent:.2f} s"
         if not self._vehicle.setup_problems(now) and wiring.sticks() != self._sticks:
             yield "the parameters of the roll or pitch channel changed"

@@ -43,7 +43,7 @@ UNTOUCHED, RELEASED_FROM_NINE = 65535, 65534
 
 # These four are also in inner_loop.lua. MAVLink leaves payload types above 32767 to users.
 SCRIPT_VERSION, PAYLOAD_TYPE = 1, 47001
-REQUEST, REPORT = struct.Struct("<BBIIff"), struct.Struct("<BB??BIIfff")
+REQUEST, REPORT = struct.Struct("<BBIIff"), struct.Struct("<BB??BIIffff")
 PAYLOAD_SIZE = 128
 
 
@@ -75,6 +75,8 @@ class Report(NamedTuple):
     elevator: float = 0.0
     airspeed: float = 0.0
     """In m/s: the one that ArduPlane flies by."""
+    true_over_equivalent: float = 1.0
+    """The ratio of the true airspeed to that one."""
     reason: str = ""
     """Why the session that was asked about ended, or else why none could begin."""
 

@@ -6,10 +6,11 @@ from collections.abc import Iterator, Mapping
 
 from rls_forgetting.aircraft.axes import PITCH, ROLL, Axis
 from rls_forgetting.autopilot.checks import script_mode_problems
-from rls_forgetting.autopilot.protocol import Request, mode_name
+from rls_forgetting.autopilot.height import within
+from rls_forgetting.autopilot.protocol import Report, Request, mode_name
 from rls_forgetting.autopilot.telemetry import Telemetry
 from rls_forgetting.autopilot.vehicle import Vehicle
-from rls_forgetting.autopilot.wiring import Wiring
+from rls_forgetting.autopilot.wiring import SLOWEST, Wiring
 
 # As in the script: the seconds without a fresh command after which ArduPlane has the surfaces, and
 # after which the session is over. A shorter stall does not end the flying of a damaged aircraft.
@@ -40,7 +41,7 @@ class Session:
     def send(self, demands: Mapping[str, float], stamp: int, now: float) -> None:
         """Put these demands on the surfaces. They answer the attitude of `stamp`, in ms."""
         kind = Request.BEGIN if self.obeyed_at == -math.inf else Request.COMMAND
-        surfaces = (min(max(demands[axis.surface], -1.0), 1.0) for axis in (ROLL, PITCH))
+        surfaces = (within(demands[axis.surface], 1.0) for axis in (ROLL, PITCH))
         self._vehicle.ask_script(now, kind, self._number, stamp, *surfaces)
         self.demands, self.sent_at = demands, now
 
@@ -99,48 +100,78 @@ REPORTS_TRUE_PITCH = 256
 # Radians of offset for a mismatch of the full surface, and at most. With ArduPlane's default
 # gains its integrator then closes a mismatch with a time constant of about 15 s.
 OFFSET_GAIN, LARGEST_OFFSET = math.radians(20.0), math.radians(3.0)
-# Seconds over which the mismatch is averaged.
-AVERAGING = 4.0
+# Radians. ArduPlane limits the bank of its turn compensation to the same 80°.
+LARGEST_TURN_ERROR, STEEPEST = math.radians(8.0), math.radians(80.0)
+# Seconds over which the mismatch is averaged, and the turn's error, which hides a Dutch roll.
+AVERAGING, TURN_AVERAGING = 4.0, 1.0
 # Radians of tracking error at which a sample has half its weight. In a manoeuvre the two
 # controllers differ by their gains, which says nothing about the trim.
 SETTLED = math.radians(2.0)
+GRAVITY = 9.81
 
 
 class Demand:
-    """The roll and pitch to fly: ArduPlane's, with an offset that steers its integrators.
+    """The roll and pitch to fly: ArduPlane's, with two offsets that keep its integrators in trim.
 
-    ArduPlane's own loops run on while we fly, and no script can set their integrators. Left alone,
-    they drift to their limits. So we fly slightly past the demand while ArduPlane would deflect a
-    surface more than we do, and short of it while less. Its integrator sees that error and moves
+    ArduPlane's own loops run on while we fly, and no script can set their integrators. Each
+    integrates error/TCONST − body rate, so it rests in a turn only at a certain error. We fly
+    that error, as ArduPlane itself would. We also fly slightly past the demand while ArduPlane
+    would deflect a surface more than we do, and short of it while less. Its integrator then moves
     until both agree, which is the tracking mode of bumpless transfer (Åström and Hägglund,
-    "Advanced PID Control", section 3.5).
+    "Advanced PID Control", chapter 3).
     """
 
     def __init__(self) -> None:
         self.mismatch = {ROLL: 0.0, PITCH: 0.0}
         """ArduPlane's surface less ours, averaged over steady flight."""
+        self._turn_error = {ROLL: 0.0, PITCH: 0.0}
 
     def references(
         self, heard: Telemetry, wiring: Wiring, ours: Mapping[str, float] | None, dt: float
     ) -> dict[Axis, float]:
         """Return each axis's reference in radians. `ours` are the commands in force, if any."""
-        values = wiring.values
-        pitch = heard.value("NAV_CONTROLLER_OUTPUT", "nav_pitch")
-        pitch += values.get("KFF_THR2PTCH", 0.0) * heard.value("VFR_HUD", "throttle") / 100
-        if int(values.get("FLIGHT_OPTIONS", 0)) & REPORTS_TRUE_PITCH:
-            pitch += values.get("PTCH_TRIM_DEG", 0.0)
-        demanded = {ROLL: heard.value("NAV_CONTROLLER_OUTPUT", "nav_roll"), PITCH: pitch}
-        if not all(map(math.isfinite, demanded.values())):
+        report = heard.script
+        if (
+            wiring.missing
+            or not report
+            or not {"NAV_CONTROLLER_OUTPUT", "VFR_HUD"} <= {*heard.newest}
+        ):
             return {}
-        references = {}
-        for axis, degrees in demanded.items():
-            if ours is None or heard.script is None:
+        references, turn_errors = {}, _turn_errors(heard, wiring, report)
+        for axis, demanded in _demanded(heard, wiring).items():
+            change = within(turn_errors[axis], LARGEST_TURN_ERROR) - self._turn_error[axis]
+            self._turn_error[axis] += change * dt / (TURN_AVERAGING + dt)
+            if ours is None:
                 self.mismatch[axis] = 0.0
-            offset = min(max(OFFSET_GAIN * self.mismatch[axis], -LARGEST_OFFSET), LARGEST_OFFSET)
-            references[axis] = math.remainder(math.radians(degrees) + offset, math.tau)
-            if ours is not None and heard.script is not None:
+            offset = within(OFFSET_GAIN * self.mismatch[axis], LARGEST_OFFSET)
+            references[axis] = math.remainder(demanded - self._turn_error[axis] + offset, math.tau)
+            if ours is not None:
                 error = references[axis] - heard.value("ATTITUDE", axis.name)
                 weight = dt / (AVERAGING + dt) / (1.0 + (error / SETTLED) ** 2)
-                sample = getattr(heard.script, axis.surface) - ours[axis.surface]
+                sample = getattr(report, axis.surface) - ours[axis.surface]
                 self.mismatch[axis] += weight * (sample - self.mismatch[axis])
         return references
+
+
+def _demanded(heard: Telemetry, wiring: Wiring) -> dict[Axis, float]:
+    """Return the angles that ArduPlane's loops are given, as ATTITUDE would report them."""
+    values, demand = wiring.values, heard.newest["NAV_CONTROLLER_OUTPUT"]
+    pitch = demand.nav_pitch + values["KFF_THR2PTCH"] * heard.value("VFR_HUD", "throttle") / 100
+    if int(values["FLIGHT_OPTIONS"]) & REPORTS_TRUE_PITCH:
+        pitch += values["PTCH_TRIM_DEG"]
+    return {ROLL: math.radians(demand.nav_roll), PITCH: math.radians(pitch)}
+
+
+def _turn_errors(heard: Telemetry, wiring: Wiring, report: Report) -> dict[Axis, float]:
+    """Return the demand less the angle at which ArduPlane's loops hold the present turn."""
+    values, now = wiring.values, heard.newest["ATTITUDE"]
+    bank, pitch = within(now.roll, STEEPEST), within(now.pitch, STEEPEST)
+    # The body rates at which the bank and the pitch stay as they are.
+    roll_rate = -math.tan(pitch) * now.yawspeed / math.cos(bank)
+    pitch_rate = now.yawspeed * math.tan(bank)
+    speed = max(report.airspeed * report.true_over_equivalent, values[wiring.name_of(SLOWEST)], 1.0)
+    compensation = math.cos(pitch) * GRAVITY / speed * math.tan(bank) * math.sin(bank)
+    return {
+        ROLL: values["RLL2SRV_TCONST"] * roll_rate,
+        PITCH: values["PTCH2SRV_TCONST"] * (pitch_rate - values["PTCH2SRV_RLL"] * compensation),
+    }

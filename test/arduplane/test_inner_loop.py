@@ -67,21 +67,19 @@ def test_after_a_long_loiter_damaged_and_out_of_trim_the_hand_back_has_no_jolt(a
     assert aircraft.mode == LOITER and max(jolts.values()) < 3.0
 
 
-def loitering(flight, **how):
-    flight.sim.set_mode(LOITER)
-    flight.start(**how).engage()
-    flight.wait(1.0)
-    return flight
-
-
 @BOTH
 @pytest.mark.parametrize("launch", [False, pytest.param(True, marks=NEEDS_ROS2)])
 def test_with_a_process_killed_or_the_link_cut_arduplane_flies_on(take_off, model, launch):
     flight = take_off(model, script=True)
     aircraft = flight.sim
+    aircraft.set_mode(LOITER)
+    aircraft.set(SIM_SPEEDUP=10)
+    aircraft.wait(40.0)  # until it is on the circle
+    aircraft.set(SIM_SPEEDUP=1)
     for victim in (*NODES, "launch" if launch else "link"):
         wire = Wire()
-        loitering(flight, launch=launch, address=wire.address)
+        flight.start(launch=launch, address=wire.address).engage()
+        flight.wait(1.0)
         began = aircraft.time
         took = aircraft.hand_back(wire.cut if victim == "link" else flight.process_of(victim).kill)
         flight.wait(3.0)
@@ -168,4 +166,4 @@ def test_it_starts_from_what_identify_finds_in_arduplanes_own_log(take_off, mode
     probing = flight.engage()
     error = aircraft.steps(4)
     show({"steps from identify's model, °": error})
-    assert probing < 1.0 and error < 6.6 and not aircraft.told("released")
+    assert probing < 1.0 and error < 6.6 and not aircraft.said("released")

@@ -66,6 +66,15 @@ def test_the_references_are_arduplanes_demand_as_attitude_reports_it(parameters,
     assert script_bench(peer).bridge.references == pytest.approx(expected)
 
 
+@pytest.mark.parametrize("compensation, pitch", [(1.0, 0.0), (1.2, 1.44)])
+def test_in_a_coordinated_turn_only_extra_compensation_raises_the_nose(compensation, pitch):
+    peer = LuaPeer(PTCH2SRV_RLL=compensation)
+    peer.roll, peer.nav_roll = math.radians(40.0), 40.0
+    peer.yaw_rate = 9.81 * math.sin(peer.roll) / (1.05 * peer.airspeed)
+    references = script_bench(peer, warm_up=8.0).bridge.references
+    assert math.degrees(references[PITCH]) == pytest.approx(pitch, abs=0.02)
+
+
 def test_the_offset_moves_arduplanes_integrator_to_our_trim():
     """ArduPlane's default roll loop at 22 m/s, on an aircraft that holds our reference."""
     bench = script_bench().engaged()
