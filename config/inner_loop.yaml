@@ -44,7 +44,7 @@ pitch_controller:
     probe: true
     reference_airspeed: 20.0
     wrap: true
-    kp: 9.0
-    kd: 5.0
+    kp: 16.0
+    kd: 7.0
     phase_margin: 45.0
     aileron_limit: 1.0

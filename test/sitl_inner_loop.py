@@ -33,7 +33,7 @@ DEFAULTS = {
        for term, gain in (("I", 0.15), ("D", 0), ("FF", 0.345))},
     "RLL_RATE_P": 0.08, "PTCH_RATE_P": 0.04, "RLL2SRV_RMAX": 0, "PTCH2SRV_RMAX_UP": 0,
     "PTCH2SRV_RMAX_DN": 0, "SCHED_LOOP_RATE": 50, "RC_OVERRIDE_TIME": 3,
-     "SCR_ENABLE": 1, f"RC{CUT_OFF}_OPTION": 300,
+    "SCR_ENABLE": 1, f"RC{CUT_OFF}_OPTION": 300,
 }  # fmt: skip
 LOITER_RADIUS = {"WP_LOITER_RAD": 90}  # metres; the default is tighter than this model can turn
 SERVO = {"MIN": 1100, "TRIM": 1500, "MAX": 1900, "REVERSED": 0}

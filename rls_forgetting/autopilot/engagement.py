@@ -23,6 +23,8 @@ from rls_forgetting.parameters.sections.autopilot import AutopilotSettings
 
 # Seconds after which the last command is sent again, so that the override does not lapse.
 KEEP_ALIVE = 0.04
+# Seconds after a probe for which the aircraft may still swing.
+SWINGING = 1.5
 MILLISECOND = SECOND // 1000
 NOT_OBEYED = "our commands are not obeyed, or come back late"
 
@@ -65,7 +67,7 @@ class Engagement:
         self.reason = ""
         """Why the last engagement was refused or ended."""
         self._vehicle, self._watchdog, self._say = vehicle, watchdog, say
-        self._since = -math.inf
+        self._since = self._probed_at = -math.inf
 
     def obstacles(self, now: float) -> list[str]:
         """Return every reason not to engage now."""
@@ -196,8 +198,9 @@ class Engagement:
         yield from vehicle.setup_problems(now)
         yield from checks.cut_off_problems(heard, wiring)
         yield from checks.aircraft_problems(heard, wiring)
-        probing = any(one.status == "probing" for one in self._watchdog.members.values())
-        yield from checks.limit_problems(heard, wiring, settings, probing)
+        if any(one.status == "probing" for one in self._watchdog.members.values()):
+            self._probed_at = now
+        yield from checks.limit_problems(heard, wiring, settings, now - self._probed_at < SWINGING)
         if engaged:
             yield from self._watchdog.problems(settings.timeout, now, self._since)
             if now - self.output.obeyed_at > ROUND_TRIP + settings.timeout / 2:

@@ -143,10 +143,11 @@ def test_take_off_and_landing_stay_arduplanes(airborne):
 
 
 def test_a_quadplane_is_flown_only_on_its_wing(airborne):
-    aircraft = airborne("quadplane", Q_ENABLE=1)
+    motors = {"Q_M_PWM_MIN": 1000, "Q_M_PWM_MAX": 2000, "Q_A_RAT_RLL_P": 0.1, "Q_A_RAT_PIT_P": 0.1}
+    aircraft = airborne("quadplane", Q_ENABLE=1, SCHED_LOOP_RATE=300, AIRSPEED_MIN=13, **motors)
     aircraft.set_mode(LOITER)
     pilot = FastPilot(aircraft).engage()
-    aircraft.wait(10.0)
+    aircraft.wait(35.0)  # until it is on the circle
     assert pilot.flying and np.abs(aircraft.errors(aircraft.time - 3.0)).max() < 5.0
     aircraft.set(Q_ASSIST_SPEED=40)
     aircraft.wait(1.0)
