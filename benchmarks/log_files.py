@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from scipy import signal
+from scipy.spatial.transform import Rotation
 
 RATE_HZ = 100
 DAMPING, EFFECTIVENESS, DELAY_STEPS = -3.0, 8.0, 6
@@ -17,12 +18,13 @@ PX4_TOPICS = {
     "vehicle_angular_velocity": ("xyz", 3),
     "vehicle_torque_setpoint": ("xyz", 3),
 }
+COLUMNS = [("roll", "rate", "aileron"), ("pitch", "q", "elevator"), ("yaw", "r", "rudder")]
 ARDUPILOT_TYPES = {"ATT": "Roll,Pitch,Yaw", "IMU": "GyrX,GyrY,GyrZ", "AETR": "Ail,Elev,Rudd"}
 
 
-def flight(seconds: float) -> Any:
+def flight(seconds: float, seed: int = 0) -> Any:
     """Rows of time, roll, rate and aileron for a linear aircraft under a random aileron."""
-    rng, count = np.random.default_rng(0), round(seconds * RATE_HZ)
+    rng, count = np.random.default_rng(seed), round(seconds * RATE_HZ)
     aileron = 0.5 * signal.lfilter(*signal.butter(2, 1.5, fs=RATE_HZ), rng.normal(size=count))
     acting = np.append(np.zeros(DELAY_STEPS), aileron[:-DELAY_STEPS])
     columns = [np.arange(count) / RATE_HZ]
@@ -32,11 +34,15 @@ def flight(seconds: float) -> Any:
     return np.column_stack([*columns, aileron])
 
 
-def write(kind: str, path: Path, seconds: float, gigabytes: float = 0.0) -> None:
-    """Write the flight as CSV, MCAP, sqlite3, ULog or DataFlash. A bag may get images too."""
-    rows = flight(seconds)
+def write(kind: str, path: Path, seconds: float, gigabytes: float = 0.0, axes: int = 1) -> None:
+    """Write the flight as CSV, MCAP, sqlite3, ULog or DataFlash. A bag may get images too.
+
+    With `axes` 3, pitch and yaw fly as the roll does, each under its own random surface.
+    """
+    rows = np.hstack([flight(seconds, seed)[:, bool(seed) :] for seed in range(axes)])
     if kind == "CSV":
-        np.savetxt(path, rows, "%.6f", ",", header="time,roll,rate,aileron", comments="")
+        names = ["time", *(name for axis in COLUMNS[:axes] for name in axis)]
+        np.savetxt(path, rows, "%.6f", ",", header=",".join(names), comments="")
     elif kind == "ULog":
         _write_ulog(path, rows)
     elif kind == "DataFlash":
@@ -99,10 +105,11 @@ def _write_ulog(path: Path, rows: Any) -> None:
     widths = [width for _, width in PX4_TOPICS.values()]
     heads = [struct.pack("<HBH", 10 + 4 * width, ord("D"), k) for k, width in enumerate(widths)]
     records = _interleaved(heads, widths, rows)
-    records["0"]["values"][:, :2] = np.column_stack(
-        [np.cos(rows[:, 1] / 2), np.sin(rows[:, 1] / 2)]
-    )
-    records["1"]["values"][:, 0], records["2"]["values"][:, 0] = rows[:, 2], rows[:, 3]
+    angles = rows[:, 1::3]
+    attitude = Rotation.from_euler("xyz"[: angles.shape[1]], angles)
+    records["0"]["values"] = np.roll(attitude.as_quat(), 1, axis=1)
+    for k in (1, 2):
+        records[str(k)]["values"][:, : angles.shape[1]] = rows[:, k + 1 :: 3]
     path.write_bytes(b"".join(start) + records.tobytes())
 
 
@@ -117,7 +124,7 @@ def _write_dataflash(path: Path, rows: Any) -> None:
     )
     records = _interleaved([bytes([0xA3, 0x95, k]) for k in range(3)], [3, 3, 3], rows)
     for k, unit in enumerate((180 / np.pi, 1.0, 4500.0)):
-        records[str(k)]["values"][:, 0] = rows[:, k + 1] * unit
+        records[str(k)]["values"][:, : rows.shape[1] // 3] = rows[:, k + 1 :: 3] * unit
     path.write_bytes(b"".join(start) + records.tobytes())
 
 
@@ -132,11 +139,13 @@ def _write_bag(path: Path, rows: Any, gigabytes: float, storage: str) -> None:
     with Writer(path, version=9, storage_plugin=StoragePlugin[storage]) as writer:
         state = writer.add_connection("/state", "sensor_msgs/msg/JointState", typestore=store)
         camera = writer.add_connection("/camera", "sensor_msgs/msg/Image", typestore=store)
-        for k, (_, roll, rate, _) in enumerate(rows):
+        names = [name for axis in COLUMNS[: rows.shape[1] // 3] for name in axis[::2]]
+        for k, row in enumerate(rows):
             stamp = k * 10**9 // RATE_HZ
             header = types["Header"](types["Time"](*divmod(stamp, 10**9)), "")
-            values = np.array([roll, rows[k - 1, 3]]), np.array([rate, 0.0]), np.empty(0)
-            message = types["JointState"](header, ["roll", "aileron"], *values)
+            position, velocity = np.zeros((2, len(names)))
+            position[::2], position[1::2], velocity[::2] = row[1::3], rows[k - 1, 3::3], row[2::3]
+            message = types["JointState"](header, names, position, velocity, np.empty(0))
             writer.write(state, stamp, store.serialize_cdr(message, state.msgtype))
             while images * IMAGE_BYTES < gigabytes * 1e9 * (k + 1) / len(rows):
                 image = types["Image"](header, 1000, 1000, "mono8", 0, 1000, pixels)

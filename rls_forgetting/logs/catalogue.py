@@ -141,6 +141,9 @@ class ChannelLog(Log):
         """Each role's ROS topic, message type and field."""
         return {}
 
+    def release(self) -> None:
+        """Free the memory of the file's index. Nothing is fetched afterwards."""
+
     def has_clock(self, selection: Selection) -> bool:
         """Whether the samples' times are known."""
         return True

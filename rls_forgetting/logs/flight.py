@@ -47,7 +47,7 @@ def load_flights(
     If it has the signals of none, the first one's error is raised.
     """
     with open_log(path, progress) as log:
-        flights = flights_of(log, selection, axes)
+        flights = flights_of(log, selection, axes, release=True)
     return {
         name: about(path, flight) if isinstance(flight, InputError) else flight
         for name, flight in flights.items()
@@ -55,16 +55,19 @@ def load_flights(
 
 
 def flights_of(
-    log: ChannelLog, selection: Selection, axes: Iterable[str] = tuple(AXES)
+    log: ChannelLog, selection: Selection, axes: Iterable[str] = tuple(AXES), release: bool = False
 ) -> dict[str, Flight | InputError]:
-    """As `load_flights`, of a log that is open."""
+    """As `load_flights`, of a log that is open. With `release`, it cannot be read again."""
     _check(selection)
     wanted = [find_axis(name) for name in axes]
     try:
         log.decide(selection, wanted)
     except InputError as error:
         raise InputError(f"{error}{advice(log, selection, wanted)}") from None
-    assembly = Assembly(log, log.read_axes(selection, wanted), selection)
+    channels = log.read_axes(selection, wanted)
+    if release:
+        log.release()
+    assembly = Assembly(log, channels, selection)
     warnings, skipped = log.warnings, log.skipped
     flights: dict[str, Flight | InputError] = {}
     for axis in wanted:

@@ -81,8 +81,7 @@ class Assembly:
             self._tidy[role] = self._units.converted(role, self._tidy[role])
             raw[role] = self._tidy[role] if is_tidy else self._units.converted(role, raw[role])
         self._further = self._further_signals()
-        self._tables: list[Flight] = []
-        self._parts: list[tuple[Flight, Mask, Flight]] = []
+        self._tables: list[tuple[Stamps, Mask, Flight]] = []
 
     def flight(self, axis: Axis) -> Flight:
         """The flight of one axis. Only its own three signals can cost a row or raise InputError."""
@@ -174,15 +173,9 @@ class Assembly:
         rate, origin = own[axis.rate], self._channels.origin
         inside = _window(rate.stamps, origin, self._selection)
         stamps = rate.stamps if inside == slice(0, len(rate.stamps)) else rate.stamps[inside]
-        if any(series is not self._further.get(role) for role, series in own.items()):
-            table = self._table(self._further | own, stamps)
-        elif not (
-            table := next((t for t in self._tables if np.array_equal(t.stamps, stamps)), None)
-        ):
-            self._tables.append(table := self._table(self._further, stamps))
         known = np.ones(len(stamps), dtype=bool)
         for role in (axis.name, axis.surface)[not axis.holds_angle :]:
-            has = np.isfinite(table.more[role]) if role in table.more else ~np.ones_like(known)
+            has = align.on_rows(own[role], stamps, role == axis.surface)[1]
             self._log.skipped[f"no {role} at that time"] += int(np.sum(known & ~has))
             known &= has
         if known.sum() < 2:
@@ -193,24 +186,37 @@ class Assembly:
                 if (s := own.get(role))
             )
             raise InputError(f"the signals do not overlap in time ({spans}); choose others")
-        for whole, rows, part in self._parts:
-            if whole is table and np.array_equal(rows, known):
-                return part
-        self._parts.append((table, known, part := self._described(_part(table, known))))
-        return part
+        if any(series is not self._further.get(role) for role, series in own.items()):
+            return self._described(self._table(self._further | own, stamps, known))
+        # In a long log, an axis gives up a few rows rather than have arrays of its own.
+        spare = len(stamps) // 100 if len(stamps) >= LONG_LOG else 0
+        for other, rows, table in self._tables:
+            if (
+                np.array_equal(other, stamps)
+                and known[rows].all()
+                and known.sum() - len(table) <= spare
+            ):
+                return table
+        table = self._described(self._table(self._further, stamps, known))
+        self._tables.append((stamps, known, table))
+        return table
 
     def _rolls_round(self, roll: Series) -> bool:
         smooth = roll.values if self._is_state else attitude.unwrapped(roll.values)
         return smooth is not roll.values and attitude.rolls_right_round(smooth)
 
-    def _table(self, signals: dict[str, Series], stamps: Stamps) -> Flight:
-        """The signals and the flags at some stamps. It has no axis yet."""
+    def _table(self, signals: dict[str, Series], at: Stamps, known: Mask) -> Flight:
+        """The signals and the flags at the `known` stamps. It has no axis yet."""
         channels, more = self._channels, {}
+        first, count = int(known.argmax()), int(known.sum())
+        # A slice makes no copy of a signal that is on these stamps already.
+        rows = slice(first, first + count) if known[first : first + count].all() else known
+        stamps = at[rows]
         for role, series in signals.items():
             if role in ANGLES and not self._is_state:
                 series = replace(series, values=attitude.unwrapped(series.values))
             if len(series.stamps):
-                values = _on_rows(series, stamps, role.removesuffix("_demand") in SURFACES)
+                values = _on_rows(series, at, role.removesuffix("_demand") in SURFACES)[rows]
                 if role == "roll" and self._rolls_round(signals[role]):
                     values = attitude.wrapped(values)
                 more |= {role: values} if np.isfinite(values).any() else {}
@@ -247,7 +253,7 @@ class Assembly:
             not_flying=masks,
             vehicle=channels.vehicle,
             pulses={
-                number: _on_rows(series, stamps, True).astype(np.float32, copy=False)
+                number: _on_rows(series, at, True)[rows].astype(np.float32, copy=False)
                 for number, series in self._pulses.items()
                 if np.ptp(series.values) > 0
             },
@@ -375,19 +381,6 @@ def _flown_rows(masks: dict[str, Mask], count: int) -> Mask:
     """The rows in wing-borne flight, or all of them if there are none."""
     rows = wing_borne(masks, count)
     return rows if rows.any() else ~rows
-
-
-def _part(table: Flight, known: Mask) -> Flight:
-    """Some rows of a flight. Where they are consecutive, its arrays are not copied."""
-    first, count = int(known.argmax()), int(known.sum())
-    rows = slice(first, first + count) if known[first : first + count].all() else known
-    return replace(
-        table,
-        stamps=table.stamps[rows],
-        more={name: values[rows] for name, values in table.more.items()},
-        not_flying={cause: mask[rows] for cause, mask in table.not_flying.items()},
-        pulses={number: values[rows] for number, values in table.pulses.items()},
-    )
 
 
 def _window(stamps: Stamps, origin: int, selection: Selection) -> slice:

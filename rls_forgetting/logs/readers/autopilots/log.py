@@ -22,6 +22,7 @@ from rls_forgetting.logs.roles.picks import (
 )
 from rls_forgetting.logs.selection import Selection
 from rls_forgetting.logs.source import (
+    LONG_LOG,
     SECOND,
     Floats,
     Series,
@@ -87,6 +88,10 @@ class AutopilotLog(ChannelLog):
     """Signals are `topic.field`; a topic's second instance is `topic[1]`."""
 
     origin: int
+    _topics: dict[str, Any]
+
+    def release(self) -> None:
+        self._topics.clear()
 
     @abstractmethod
     def fields(self, topics: Iterable[str] | None = None) -> dict[str, list[str]]:
@@ -191,5 +196,7 @@ class AutopilotLog(ChannelLog):
             )
             columns = self.columns(topic, [name.partition(".")[2] for name in names])
             for name, values in zip(names, columns, strict=True):
+                if len(values) >= LONG_LOG // 4 and np.fmax.reduce(np.abs(values)) < 1e6:
+                    values = values.astype(np.float32, copy=False)
                 series[name] = Series(name, stamps, values[stale:], None, order, "sampled")
         return Fetched(series, "time since boot", self.origin)

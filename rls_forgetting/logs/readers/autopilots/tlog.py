@@ -38,7 +38,7 @@ class TelemetryLog(AutopilotLog):
         self._data = path.read_bytes()
         self._parser = mavlink.MAVLink(None)
         self._packets = self._of_the_vehicle(self._index())
-        self._tables: dict[str, tuple[dict[str, Floats], Stamps]] = {}
+        self._topics: dict[str, tuple[dict[str, Floats], Stamps]] = {}
         self._fields = {}
         for topic, offsets in self._packets.items():
             if message := next(filter(None, map(self._decoded, offsets)), None):
@@ -140,7 +140,7 @@ class TelemetryLog(AutopilotLog):
 
     def _table(self, topic: str) -> tuple[dict[str, Floats], Stamps]:
         """A message's numbers by field, and the offsets of the packets that they came from."""
-        if topic not in self._tables:
+        if topic not in self._topics:
             values, offsets = array("d"), array("q")
             # Each port has its own outputs, and only the first that is sent is read.
             outputs = filter(None, map(self._decoded, self._packets.get(OUTPUTS, ())[:8]))
@@ -152,11 +152,11 @@ class TelemetryLog(AutopilotLog):
                     values.extend(_numbers(message).values())
                     offsets.append(offset)
             table = np.array(values).reshape(len(offsets), -1).T
-            self._tables[topic] = (
+            self._topics[topic] = (
                 dict(zip(self._fields[topic], table, strict=True)),
                 np.array(offsets),
             )
-        return self._tables[topic]
+        return self._topics[topic]
 
 
 def _numbers(message: Any) -> dict[str, float]:

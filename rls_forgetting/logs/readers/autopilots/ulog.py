@@ -86,6 +86,10 @@ class Px4Log(AutopilotLog):
     def columns(self, topic: str, fields: Sequence[str]) -> list[Floats]:
         return self._read(topic, fields, np.float32)
 
+    def release(self) -> None:
+        super().release()
+        self._offsets.clear()
+
     def unit(self, topic: str, field: str) -> float | None:
         return 1.0
 
