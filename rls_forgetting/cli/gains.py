@@ -67,10 +67,12 @@ def run(args: argparse.Namespace) -> int:
         name: report["axes"].get(name) or AxisProposal(name, {}, str(loaded[name])).as_dict()
         for name in names
     }
-    report["warnings"] += dict.fromkeys(text for found in axes for text in found.warnings)
+    # The design covers every split of the lag, so `identify`'s advice on that does not apply.
+    cautions = (text for found in axes for text in found.warnings if "--servo" not in text)
+    report["warnings"] += dict.fromkeys(cautions)
     report["files"] = []
     if args.out:
-        write_page(args.out / PAGE, log.name, [(each, axis_report(each)) for each in axes], report)
+        write_page(args.out / PAGE, str(log), [(each, axis_report(each)) for each in axes], report)
         report["files"] = [str(path) for path in (*_write(args.out, report), args.out / PAGE)]
 
     print(json.dumps(report, indent=2, allow_nan=False) if args.json else _text(log, report))

@@ -25,14 +25,18 @@ number, or an array with an entry for each candidate."""
 PEAK_SENSITIVITY = 2.0
 """On every plant. It guarantees 6 dB of gain margin and 29° of phase margin."""
 EXTRA_GAIN, EXTRA_DELAY = 1.15, 0.01
-"""Added to each plant for what a log cannot show, such as another load or a tired servo; in s."""
+"""Added to the fit for what a log cannot show, such as another load or a tired servo; in s."""
 OVERSHOOT = {"roll": math.radians(1.8), "pitch": math.radians(1.2)}
 """In `STEP`, also with `EXTRA_GAIN`."""
-SURFACE_NOISE = 0.01
-"""The RMS share of the surface's travel that the gyro's noise may cause."""
+SURFACE_NOISE = 0.02
+"""The RMS share of the surface's travel that the gyro's noise may cause. Its peaks then stay
+under ArduPlane's default slew limit."""
+EXTRAPOLATION = 1.5
+"""The loop's gain is under 1 at this multiple of the highest trusted frequency, and falls from
+there to a third, which is safe at any phase."""
 RINGING = 0.25
 """With doubled gains, the most that the angle may swing late in a step, as a share of the step."""
-FEED_FORWARD = (0.8, 1.1)
+FEED_FORWARD = (0.85, 1.1)
 """The range of FF, as a share of the value that alone would give the demanded rate."""
 INTEGRAL_RATIO = (0.3, 1.5)
 """The range of I/(FF + P), in 1/s."""
@@ -47,7 +51,8 @@ SERVO_RATE = 10.0
 """Half travels a second where the log shows no limit: 0.13 s for 60°, as a common servo."""
 SLOWEST = 0.3
 """The lowest frequency in rad/s that is judged. The spiral and the phugoid lie below it."""
-CANDIDATES, GENERATIONS, ELITE = 128, 12, 16
+CANDIDATES, GENERATIONS, ELITE = 160, 8, 16
+"""Of the search. Twice the generations lower the step's error by about 1%."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -253,9 +258,9 @@ def clip(value: Any, limit: Any) -> Any:
 class Design:
     """The choice of one axis's gains: the least step error and upset that meet the specification.
 
-    `nominal` is the fit at the airspeed that was flown, and `plants` are all that the aircraft
-    may be, at every airspeed. `noise` is the gyro's RMS noise in rad/s. Above `trusted`, in rad/s,
-    the log does not vouch for the model, and the loop's gain stays under 1.
+    `nominal` is the fit at the airspeed that was flown, `plants` are the fit at other airspeeds,
+    and `alternatives` the other models that the flight allows, at the same airspeeds. `noise` is
+    the gyro's RMS noise, and `trusted` the highest frequency that the log confirms, both in rad/s.
     """
 
     def __init__(
@@ -263,35 +268,41 @@ class Design:
         controller: Controller,
         nominal: Plant,
         plants: Sequence[Plant],
+        alternatives: Sequence[Plant] = (),
         noise: float = 0.0,
         trusted: float = math.inf,
     ) -> None:
         self.controller, self.nominal, self.noise = controller, nominal, noise
-        self.trusted = trusted
         self.loops = loops = Loops(controller, [nominal, *plants])
+        self._all = Loops(controller, [*loops.plants, *alternatives])
+        beyond = loops.omega / (EXTRAPOLATION * trusted)
+        self._beyond = np.where(beyond > 1, np.minimum(beyond, 3), 0)
         worse = loops.responses * EXTRA_GAIN * np.exp(-1j * loops.omega * EXTRA_DELAY)
-        self._groups = []
-        for airspeed in np.unique(loops.airspeeds):
-            rows = np.flatnonzero(loops.airspeeds == airspeed)
-            responses = np.concatenate([loops.responses[rows], worse[rows]])
-            self._groups.append((loops.plants[rows[0]], responses.astype(np.complex64)))
+        self._by_airspeed = []
+        for plant in {plant.airspeed: plant for plant in loops.plants}.values():
+            fitted = self._all.responses[self._all.airspeeds == plant.airspeed]
+            responses = np.vstack([fitted, worse[loops.airspeeds == plant.airspeed]])
+            self._by_airspeed.append((plant, responses.astype(np.complex64)))
 
     def judge(self, gains: Gains) -> tuple[Floats, Floats]:
-        """Each candidate's cost, and by how much it misses the specification, which is 0 if not."""
+        """Each candidate's cost, and by how much it is unsafe, which is 0 if it is not.
+
+        Overshoot and noise beyond their bounds are steep costs, and rule no candidate out.
+        """
         count, omega = np.size(gains["p"]), self.loops.omega
         gains = {role: np.broadcast_to(value, count) for role, value in gains.items()}
         excess = np.zeros(count)
-        for plant, responses in self._groups:
+        for plant, responses in self._by_airspeed:
             law = self.loops.law(gains, plant.airspeed)
             loops = law.astype(np.complex64)[:, None] * responses
             distance = np.abs(1 + loops).min(axis=(1, 2))
             distance = np.where(self.loops.stable(loops[:, 0], plant), distance, -distance)
             excess += np.maximum(1 - PEAK_SENSITIVITY * distance, 0)
-            excess += np.abs(loops[:, 0, omega > self.trusted]).max(axis=1, initial=1) - 1
+            excess += np.maximum((np.abs(loops[:, 0]) * self._beyond).max(axis=1) - 1, 0)
         # The gyro's filter leaves its noise between about 5 and 20 Hz.
         law = self.loops.law(gains, self.nominal.airspeed)[:, (omega > 30) & (omega < 130)]
         noise = self.noise * np.sqrt(np.mean(np.abs(law) ** 2, axis=1))
-        excess += np.maximum(noise / (SURFACE_NOISE * self.nominal.travel) - 1, 0)
+        cost = np.maximum(noise / (SURFACE_NOISE * self.nominal.travel) - 1, 0)
 
         # Four flights of each: a step, one with more gain, one with twice the gain, a trim jump.
         axis = self.controller.axis
@@ -302,18 +313,18 @@ class Design:
         trim = np.repeat([0, 0, 0, TRIM_JUMP * self.nominal.travel], count)
         _, angles, limited = simulate(self.controller, flown, self.nominal, target, trim)
         step, stronger, doubled, upset = np.split((angles - target) / size, 4, axis=1)
-        excess += np.maximum(np.maximum(step, stronger).max(axis=0) - OVERSHOOT[axis] / size, 0) * 5
+        cost += 10 * np.maximum(np.maximum(step, stronger).max(axis=0) - OVERSHOOT[axis] / size, 0)
         excess += np.maximum(np.ptp(doubled[len(doubled) // 2 :], axis=0) - RINGING, 0)
         excess += 0.1 * np.broadcast_to(limited, 4 * count)[:count]
         error, upset = np.abs(step).mean(axis=0), np.sqrt(np.mean(upset**2, axis=0))
-        return np.log(error) + UPSET_WEIGHT * np.log(upset), excess
+        return cost + np.log(error) + UPSET_WEIGHT * np.log(upset), excess
 
     def search(self, limits: Gains) -> dict[str, float] | None:
         """The best gains by the cross-entropy method, or None if none meet the specification.
 
         `limits` are settings to use in place of today's. The search is seeded, so it repeats.
         """
-        if any(plant.steady_rate <= 0 for plant in self.loops.plants):
+        if any(plant.steady_rate <= 0 for plant in self._all.plants):
             return None
         random, best, least = np.random.default_rng(0), None, math.inf
         points = random.uniform(size=(CANDIDATES, 5))
@@ -331,10 +342,11 @@ class Design:
             spread = 2 * np.cov(elite.T) + 1e-5 * np.eye(5)
             draws = random.normal(size=points.shape) @ np.linalg.cholesky(spread).T
             points = np.clip(elite[: ELITE // 4].mean(axis=0) + draws, 0, 1)
-        return best if best and self.loops.margins(best).stable else None
+        return best if best and self._all.margins(best).stable else None
 
     def _gains(self, points: Floats) -> dict[str, Floats]:
-        """From the unit cube to gains. P and D are scaled by the rate loop's ultimate gain."""
+        """From the unit cube to gains. P is scaled by the rate loop's ultimate gain, and D is at
+        most twice P at that frequency."""
         omega, response = self.loops.omega, self.loops.responses[0]
         beyond = np.unwrap(np.angle(response)) < -math.pi
         column = int(beyond.argmax()) if beyond.any() else -1
@@ -348,9 +360,10 @@ class Design:
         def between(index: int, low: float, high: float) -> Floats:
             return np.asarray(low * (high / low) ** points[:, index])
 
-        ff = _round(between(0, *FEED_FORWARD) / (per_ff * self.nominal.steady_rate))
-        p = _round(between(1, 0.02, 1.0) * ultimate)
-        d = _round(np.maximum(points[:, 2] - 0.1, 0) * 0.6 * ultimate / omega[column])
+        exact = 1 / (per_ff * self.nominal.steady_rate)
+        ff = _round(between(0, *FEED_FORWARD) * exact)
+        p = _round(between(1, min(0.03 * ultimate, 0.1 * exact), 0.8 * ultimate))
+        d = _round(np.maximum(points[:, 2] - 0.1, 0) * 2.2 * p / omega[column])
         i = _round(between(3, *INTEGRAL_RATIO) * (ff + p))
         return {"ff": ff, "p": p, "i": i, "d": d, "tau": _round(between(4, *TIME_CONSTANT))}
 

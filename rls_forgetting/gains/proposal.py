@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -142,7 +143,7 @@ class Autopilot:
             return outcome
 
         flown = model.reference_airspeed or controller.airspeeds[1]
-        nominal = self._plant(found, model, flown, flown)
+        nominal = self._plant(found, controller, model, flown)
         if nominal.steady_rate <= 0:
             outcome.reason = (
                 f"the {found.axis.surface} is reversed: it moves the aircraft against the "
@@ -151,14 +152,15 @@ class Autopilot:
             )
             return outcome
         speeds = sorted({controller.airspeeds[0], flown, controller.airspeeds[2]})
-        models = (model, *model.alternatives)
-        plants = [self._plant(found, each, flown, speed) for each in models for speed in speeds]
-        band = found.response.band if found.response else None
-        design = Design(controller, nominal, plants, _noise(found), band[1] if band else math.inf)
-        fitted = Design(controller, nominal, plants[: len(speeds)])
+        plants, *others = (
+            [self._plant(found, controller, each, speed) for speed in speeds]
+            for each in (model, *model.alternatives)
+        )
+        band = (found.response and found.response.band) or (0.0, math.inf)
+        design = Design(controller, nominal, plants, [*chain(*others)], _noise(found), band[1])
         gains = design.search(_rate_limits(controller, nominal, speeds[-1]))
-        before = fitted.loops.margins(current)
-        outcome.before = _performance(fitted, current, before)
+        before = design.loops.margins(current)
+        outcome.before = _performance(design, current, before)
         outcome.warnings = self._cautions(found, controller)
         if gains is None:
             outcome.reason = (
@@ -177,7 +179,7 @@ class Autopilot:
             for role, (low, high) in controller.ranges.items()
             if gains[role] != current[role] and gains[role] and not low <= gains[role] <= high
         }
-        outcome.after = _performance(fitted, gains, fitted.loops.margins(gains))
+        outcome.after = _performance(design, gains, design.loops.margins(gains))
         outcome.summary = _summary(before, outcome.before, outcome.after, gains is current)
         return outcome
 
@@ -230,9 +232,14 @@ class Autopilot:
         logged = "rudder" in found.flight.more
         return bool(has_rudder and logged and abs(model.mix - self.mix) > MIX_TOLERANCE)
 
-    def _plant(self, found: Assessment, model: Model, flown: float, airspeed: float) -> Plant:
+    def _plant(
+        self, found: Assessment, controller: Controller, model: Model, airspeed: float
+    ) -> Plant:
         """The model at an airspeed, from the controller's output, with the rudder's mix."""
-        known = model.reference_airspeed is not None
+        known, flown = model.reference_airspeed is not None, controller.airspeeds[1]
+        # A log that is slower than the loop shows no steps, so the fit's delay has their hold.
+        logged_hz = found.flight.rates.get(found.axis.surface, math.inf)
+        hold = controller.period / 2 if logged_hz * controller.period < 0.75 else 0.0
         system = state_space([model.at(airspeed) if known else model], servos=False)
         a, b = system.a, system.b[:, 0]
         if found.axis.name == "roll" and "rudder" in system.inputs:
@@ -247,7 +254,7 @@ class Autopilot:
         if found.flight.saturated.get(found.axis.surface):
             travel = float(np.abs(surface).max())
         rate_limit = model.rate_limit or SERVO_RATE * travel
-        return Plant(a, b, c, model.delay, airspeed, travel, rate_limit)
+        return Plant(a, b, c, model.delay - hold, airspeed, travel, rate_limit)
 
     def _cautions(self, found: Assessment, controller: Controller) -> list[str]:
         flight, axis, cautions = found.flight, found.axis.name, []

@@ -1,7 +1,7 @@
 """report.html: the answer of `identify` or `gains` as one page, with its charts as inline SVG."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
@@ -11,17 +11,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rls_forgetting import __version__
+from rls_forgetting.aircraft.axes import AXES
 from rls_forgetting.files import write_atomically
 from rls_forgetting.identification.assessment import Assessment
+from rls_forgetting.identification.fit.uncertainty import Validation
+from rls_forgetting.identification.least_squares.result import Identification
 from rls_forgetting.logs.source import Floats
-from rls_forgetting.report.summary import details
+from rls_forgetting.report.summary import Report, details
 
 PAGE = "report.html"
 SIDE = 1000
 """A chart's own units across and down. A longer curve is thinned to about this many points."""
 CLOSE_UP = 10.0
 """The seconds of flight over which the fit is drawn."""
-Report = Mapping[str, Any]
+_TIME, _FREQUENCY, _DEGREES = "time (s)", "frequency (rad/s)", math.degrees(1)
+Found = Assessment | Identification
 Row = tuple[str, str, str, str]
 
 
@@ -65,19 +69,29 @@ class _Scale:
 
 
 def write_page(
-    path: Path, title: str, axes: Sequence[tuple[Assessment, Report]], tuning: Report | None = None
+    path: Path, title: str, axes: Sequence[tuple[Found, Report]], tuning: Report | None = None
 ) -> None:
     """Write the page of each assessed axis with its `axis_report`, and of `propose_gains`."""
     from jinja2 import Environment, StrictUndefined
 
+    log = Path(title)
+
+    def without_folders(value: object) -> object:
+        """The page is made for posting, and the log's folders may hold the user's name."""
+        return value.replace(str(log), log.name) if type(value) is str else value
+
     environment = Environment(
-        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        autoescape=True,
+        finalize=without_folders,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
     source = files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     fits = [_fit(found, report) for found, report in axes]
     warnings = (text for found, _ in axes for text in found.warnings)
     text = environment.from_string(source).render(
-        title=Path(title).name,  # The folders may hold the user's name.
+        title=log.name,
         version=__version__,
         firmware=axes[0][0].flight.firmware if axes else "",
         fits=fits,
@@ -129,61 +143,56 @@ def _tuning(tuning: Report, name: str) -> dict[str, Any]:
     peak = min(max(axis["before"]["peak_sensitivity"], 2), 5)
     return section | {
         "tables": comparison(tuning, name),
-        "airspeed": step["airspeed"],
-        "step": _chart([demand, *steps], "time (s)", f"{name} (°)", (0, 1.04 * top)),
+        "step": _chart([demand, *steps], _TIME, f"{name} (°)", (0, 1.04 * top)),
         "sensitivity": _chart(peaks, _FREQUENCY, "sensitivity (ratio)", (0, 1.1 * peak)),
     }
 
 
-_FREQUENCY = "frequency (rad/s)"
+def _fit(found: Found, report: Report) -> dict[str, Any]:
+    flight, name = found.flight, report["axis"]
+    label, rate = f"{name} rate (°/s)", [Curve("", "data", flight.times, flight.rate)]
+    check = found.validation if isinstance(found, Assessment) else None
+    return {
+        "name": name,
+        "usable": report["usable"],
+        "answer": report["summary"].removeprefix(f"{name}: ").removeprefix("Usable. "),
+        "details": details(report),
+        "flight": _chart(rate, _TIME, label, spans=report["segments"], unit=_DEGREES),
+        "fit": check and _close_up(check, label),
+        "response": report["response"] and _response(report["response"], AXES[name].surface),
+    }
 
 
-def _fit(found: Assessment, report: Report) -> dict[str, Any]:
-    flight, name = found.flight, found.axis.name
-    times, label = flight.times, f"{name} rate (°/s)"
-    whole = _chart(
-        [Curve("", "data", times, flight.rate)],
-        "time (s)",
-        label,
-        None,
-        found.segments,
-        math.degrees(1),
-    )
-    section = {"name": name, "report": report, "details": details(report), "flight": whole}
-    section |= {"used": sum(end - start for start, end in found.segments), "fit": None}
-    section |= {"sources": flight.sources, "response": None}
-    if (check := found.validation) and np.isfinite(check.simulated).any():
-        energy = np.cumsum(np.nan_to_num(check.simulated) ** 2)
-        ends = np.searchsorted(check.times, check.times + CLOSE_UP) - 1
-        first = int(np.argmax(energy[ends] - energy))
-        rows = slice(first, ends[first] + 1)
-        curves = [
-            Curve("measured", "data", check.times[rows], check.measured[rows]),
-            Curve("model", "model", check.times[rows], check.simulated[rows]),
-        ]
-        section["fit"] = _chart(curves, "time (s)", label, unit=math.degrees(1))
-    if (response := found.response) and len(response.frequency) > 1:
-        omega, band = response.frequency, [response.band] if response.band else []
-        phase = np.unwrap(np.angle(response.modelled))
-        ratio = response.measured / response.modelled
-        gain = 20 * np.log10(np.abs([response.measured, response.modelled]) + 1e-9)
-        unit = f"gain (dB of rad/s per unit of {found.axis.surface})"
-        pairs = {unit: gain, "phase (°)": np.degrees([phase + np.angle(ratio), phase])}
-        section["response"] = [
-            _chart(
-                [Curve("measured", "dots", omega, data), Curve("model", "model", omega, model)],
-                _FREQUENCY,
-                quantity,
-                spans=band,
-            )
-            for quantity, (data, model) in pairs.items()
-        ]
-        coherence = [Curve("", "data", omega, response.coherence)]
-        section["response"].append(
-            _chart(coherence, _FREQUENCY, "coherence (0 to 1)", (0, 1.05), band)
-        )
-        section["band"] = response.band
-    return section
+def _close_up(check: Validation, label: str) -> dict[str, Any] | None:
+    """The measured and the simulated rate, where the simulated one is largest."""
+    energy = np.cumsum(np.nan_to_num(check.simulated) ** 2)
+    if not energy.any():
+        return None
+    ends = np.searchsorted(check.times, check.times + CLOSE_UP) - 1
+    first = int(np.argmax(energy[ends] - energy))
+    rows = slice(first, ends[first] + 1)
+    curves = [
+        Curve("measured", "data", check.times[rows], check.measured[rows]),
+        Curve("model", "model", check.times[rows], check.simulated[rows]),
+    ]
+    return _chart(curves, _TIME, label, unit=_DEGREES)
+
+
+def _response(response: Report, surface: str) -> list[dict[str, Any]]:
+    omega, band = response["frequency"], [response["band"]] if response["band"] else []
+    if len(omega) < 2:
+        return []
+    gains = 20 * np.log10(np.maximum([response["gain"], response["model_gain"]], 1e-9))
+    pairs = {
+        f"gain (dB of rad/s per {surface})": gains,
+        "phase (°)": np.array([response["phase"], response["model_phase"]]),
+    }
+    charts = []
+    for label, (measured, model) in pairs.items():
+        curves = [Curve("model", "model", omega, model), Curve("measured", "dots", omega, measured)]
+        charts.append(_chart(curves, _FREQUENCY, label, spans=band))
+    coherence = [Curve("", "data", omega, response["coherence"])]
+    return [*charts, _chart(coherence, _FREQUENCY, "coherence (0 to 1)", (0, 1.05), band)]
 
 
 def _chart(
