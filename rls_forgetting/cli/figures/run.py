@@ -60,6 +60,7 @@ def _draw_axis(run: Run, wanted: Array, angle: Any, command: Any, theta: Any, er
         low, high = theta.get_ylim()  # a wound-up estimate leaves the panel; the RMSE shows how far
         theta.set_ylim(max(low, run.true.min() - reach), min(high, run.true.max() + reach))
         error.semilogy(run.time, np.maximum(run.rmse(), 1e-17))
-    theta.set_ylabel("estimate; dashed is true\n(rad/s² per unit of term)")
+    theta.set_ylabel("estimate\n(rad/s² per unit)")
     legend_beside(theta)
-    error.set_ylabel("RMSE of the estimate\n(rad/s² per unit of term)")
+    theta.get_legend().set_title("dashed: true", {"size": "small"})
+    error.set_ylabel("RMSE of estimate\n(rad/s² per unit)")
