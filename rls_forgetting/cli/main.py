@@ -12,6 +12,7 @@ from typing import NoReturn
 
 from rls_forgetting import __version__
 from rls_forgetting.cli.config_options import spread_settings
+from rls_forgetting.cli.log_options import command_to_try
 from rls_forgetting.errors import InputError, RunError
 from rls_forgetting.process import use_one_blas_thread
 
@@ -37,10 +38,11 @@ class _Parser(argparse.ArgumentParser):
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. The status is 0, 1 for a failed run, 2 for bad input or 130 for Ctrl-C."""
+    argv = sys.argv[1:] if argv is None else argv
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
-            args = _parse(sys.argv[1:] if argv is None else argv)
+            args = _parse(argv)
             status: int = args.run(args)
             sys.stdout.flush()
             return status
@@ -49,6 +51,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
     except (InputError, RunError, OSError) as error:
         _say("error", error)
+        if command := command_to_try(argv, str(error)):
+            print(f"try: {command}", file=sys.stderr)
         return 1 if isinstance(error, RunError) else 2
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)
