@@ -16,7 +16,7 @@ from rls_forgetting.identification.assessment import assess
 from rls_forgetting.learning.learner import Learner
 from rls_forgetting.logs.flight import Flight
 from rls_forgetting.nodes.estimator import with_guess
-from rls_forgetting.nodes.replay import flights_in, guess_of, states_in
+from rls_forgetting.nodes.replay import flights_in, guess_of, realigned, states_in
 from rls_forgetting.parameters.config import load_config
 from rls_forgetting.report.summary import axis_report
 
@@ -50,7 +50,8 @@ def main() -> None:
             guess, report = guess_of(found), axis_report(found)
             guess[axis.surface] *= args.wrong
             guess["rate"] /= args.wrong
-            ours = replayed(next(iter(flights.values())), axis, {} if args.blind else guess)
+            played = realigned(next(iter(flights.values())), found)
+            ours = replayed(played, axis, {} if args.blind else guess)
             determined = axis.surface not in report["not_determined"]
             theirs = report["steady_rate"], report["fit"][axis.surface] if determined else None
             pairs = list(zip(ours, theirs, strict=True))

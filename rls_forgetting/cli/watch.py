@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 FRAME = 0.25
 BARS, ASCII_BARS = "▁▂▃▄▅▆▇█", "_.-=+*#"
 ASCII = str.maketrans({"²": "2", "σ": "s", "±": "+-", "°": " deg"})
-# A history spans at least this share of its value, so that a steady estimate looks steady.
+# A history spans at least this share of its value, and ±2σ, so that noise does not fill it.
 LEAST_SPAN = 0.5
 COLOURS = {"flying": "green", "learning": "green", "fault": "bold red", "silent": "bold red"}
 ROW = "  {:<14.14}{:>9} {:<9}{:>8}  {:<8} "
@@ -96,7 +96,7 @@ def _lines(watcher: "Watcher", console: Console, brief: bool) -> Iterator[Text]:
                 std = "" if math.isnan(term.std) else f"± {_number(term.std, 2)}"
                 cells = name, _number(term.value), std, _number(term.true), _unit(axis, name)
                 row = line(ROW.format(*cells), "bold" if name == axis.surface else "")
-                yield row.append(_sparkline(list(term.history)[-width:], bars), "cyan")
+                yield row.append(_sparkline(list(term.history)[-width:], bars, term.std), "cyan")
         if view.paused and not brief:
             yield line(f"  not learning: {view.paused}", "dim")
     for error, text in watcher.problems:
@@ -170,7 +170,7 @@ def _number(value: float, digits: int = 3) -> str:
     return "" if math.isnan(value) else f"{value:.{digits}g}"
 
 
-def _sparkline(values: Sequence[float], bars: str) -> str:
+def _sparkline(values: Sequence[float], bars: str, std: float = math.nan) -> str:
     """Return a bar for each value.
 
     >>> _sparkline([40, 41, 20, 16, math.nan], BARS), _sparkline([40, 41, 40], BARS)
@@ -178,7 +178,7 @@ def _sparkline(values: Sequence[float], bars: str) -> str:
     """
     known = [value for value in values if abs(value) < 1e100]
     low, high = min(known, default=0.0), max(known, default=0.0)
-    span = max(high - low, LEAST_SPAN * max(-low, high)) or 1.0
+    span = max(high - low, LEAST_SPAN * max(-low, high), 4 * std if std < 1e100 else 0) or 1.0
     levels = (len(bars) * (0.5 + (value - (low + high) / 2) / span) for value in values)
     return "".join(
         bars[min(max(int(level), 0), len(bars) - 1)] if abs(level) < 1e3 else " "

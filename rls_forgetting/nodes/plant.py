@@ -129,10 +129,7 @@ class PlantNode(SourceNode):
             own, name, topic = surface.axis.own, surface.axis.surface, surface.commands.topic_name
             heard = health.stream(own("commands"), surface.received, topic, f"holding the {name}")
             if health.count(own("late_commands"), surface.late) > sent / 2 and heard:
-                health.warn(
-                    f"{FALLING_BEHIND}: most commands on {topic} come after the next "
-                    f"state; {self.too_slow}"
-                )
+                health.warn(f"{FALLING_BEHIND}: most commands on {topic} come a step or more late")
             if health.count(own("refused_commands"), surface.refused):
                 health.warn(f"a command on {topic} needs the name {name} and a finite position")
 

@@ -4,9 +4,11 @@ import math
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Future
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from sensor_msgs.msg import JointState
 
 from rls_forgetting.aircraft.axes import AXES, Axis
@@ -76,8 +78,9 @@ class ReplayNode(SourceNode):
             raise InputError("log: is empty; give the flight log to play")
         self._answered: set[Axis] = set()
         self._awaited: set[Axis] = set()
-        self._guesses: dict[Axis, Future[dict[str, float]]] = {}
-        self._doubts: dict[Axis, str] = {}
+        self._fits: dict[Axis, Future[Any]] = {}
+        self._guesses: dict[Axis, dict[str, float]] = {}
+        self._doubts: list[str] = []
         self._guess_topics = {a: advertise(self, JointState, a.own("guess")) for a in AXES.values()}
         for axis in AXES.values():
             subscribe(self, JointState, axis.own("estimate"), partial(self._on_estimate, axis))
@@ -90,7 +93,7 @@ class ReplayNode(SourceNode):
         logger = self.get_logger()
         for warning in flight.warnings:
             logger.warning(warning)
-        self._origin = 0
+        self._played, self._origin = flight, 0
         if max(-int(flight.stamps[0]), int(flight.stamps[-1])) >= STAMP_RANGE:
             logger.warning("the log's times do not fit a ROS stamp, so they are played from 0")
             self._origin = int(flight.stamps[0])
@@ -106,7 +109,7 @@ class ReplayNode(SourceNode):
 
     def report(self, health: Health) -> None:
         super().report(health)
-        for doubt in list(self._doubts.values()):
+        for doubt in self._doubts:
             health.warn(doubt, at_once=True)
 
     def unanswered(self, waited: float) -> str:
@@ -144,7 +147,7 @@ class ReplayNode(SourceNode):
         return True
 
     def _rewind(self) -> None:
-        self._rest = states_in(next(iter(self._flights.values())), self._origin)
+        self._rest = states_in(self._played, self._origin)
         self.state, self._next = next(self._rest), next(self._rest, None)
 
     def _has_estimator(self, axis: Axis) -> bool:
@@ -160,31 +163,44 @@ class ReplayNode(SourceNode):
 
     def _send_guess(self, axis: Axis) -> None:
         """The fit runs in a thread, so that Ctrl-C and the services are met meanwhile."""
-        if axis not in self._guesses:
-            self._guesses[axis] = Future()
+        if axis not in self._fits:
+            self.get_logger().info(f"finding the lag and a first guess of {axis.name} in the log")
+            self._fits[axis] = Future()
             threading.Thread(target=self._fit, args=(axis,), daemon=True).start()
-        if self._guesses[axis].done():
-            guess = self._guesses[axis].result()
-            if axis in self._doubts:
-                self.health.warn(self._doubts[axis], at_once=True)
-            self._guess_topics[axis].publish(JointState(name=[*guess], position=[*guess.values()]))
+        if self._fits[axis].done() and axis not in self._guesses:
+            self._guesses[axis] = self._take_fit(axis)
+        if (guess := self._guesses.get(axis)) is not None:
+            message = JointState(name=list(guess), position=list(guess.values()))
+            self._guess_topics[axis].publish(message)
 
     def _fit(self, axis: Axis) -> None:
-        from rls_forgetting.identification.assessment import assess  # scipy is slow to load
-
-        guess: dict[str, float] = {}
         try:
+            from rls_forgetting.identification.assessment import assess  # scipy is slow to load
+
             if axis not in self._flights:
                 raise InputError(f"it has no {axis.name} and {axis.surface}")
-            self.get_logger().info(f"finding the lag and a first guess of {axis.name} in the log")
-            guess = guess_of(assess(self._flights[axis]))
-            self.get_logger().info(", ".join(f"{name} {x:.3g}" for name, x in guess.items()))
-        except InputError as error:
-            self._doubts[axis] = f"trust no estimate of {axis.name} from this log: {error}"
+            self._fits[axis].set_result(assess(self._flights[axis]))
         except Exception as error:
-            self._guesses[axis].set_exception(error)
-            return
-        self._guesses[axis].set_result(guess)
+            self._fits[axis].set_exception(error)
+
+    def _take_fit(self, axis: Axis) -> dict[str, float]:
+        """Return the guess from a finished fit, or none, with a warning, if it is not usable."""
+        try:
+            guess = guess_of(found := self._fits[axis].result())
+        except InputError as error:
+            self._doubts.append(f"trust no estimate of {axis.name} from this log: {error}")
+            self.health.warn(self._doubts[-1], at_once=True)
+            return {}
+        values = ", ".join(f"{name} {value:.3g}" for name, value in guess.items())
+        self.get_logger().info(f"guessed for {axis.name}: {values}")
+        if self.index == 0 and (moved := realigned(self._played, found)) is not self._played:
+            self.get_logger().warning(
+                f"the {axis.surface} is stamped {-found.model.delay:.3f} s after its effect, and "
+                "is played that much earlier"
+            )
+            self._played = moved
+            self._rewind()
+        return guess
 
 
 def flights_in(settings: Settings) -> dict[Axis, Flight]:
@@ -243,3 +259,19 @@ def guess_of(found: "Assessment") -> dict[str, float]:
         "servo": model.servo,
         "reference_airspeed": model.reference_airspeed or 0.0,
     }
+
+
+def realigned(played: Flight, found: "Assessment") -> Flight:
+    """Return the flight with the surface moved earlier, if the log stamps it after its effect.
+
+    No recursive estimator can learn from an effect that comes before its cause.
+    """
+    if found.unusable or found.model is None or found.model.delay >= 0.0:
+        return played
+    surface, own = found.axis.surface, found.axis.name == played.axis
+    times, values = played.times, played.aileron if own else played.more.get(surface)
+    if values is None:
+        return played
+    moved = np.interp(times - found.model.delay, times, values)
+    more = played.more | {surface: moved}
+    return replace(played, aileron=moved if own else played.aileron, more=more)
