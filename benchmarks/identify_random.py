@@ -7,8 +7,9 @@
 
 import argparse
 from collections import Counter
+from dataclasses import replace
 
-from benchmarks.random_flights import REFERENCE_AIRSPEED, Sortie, fly, random_sortie
+from benchmarks.random_flights import REFERENCE_AIRSPEED, ROLL_PER_RUDDER, Sortie, fly, random_sortie
 from rls_forgetting.identification.assessment import Assessment, assess
 from rls_forgetting.progress import progress_bar
 
@@ -23,13 +24,17 @@ def judge(sortie: Sortie, found: Assessment) -> set[str]:
     model = found.model
     speed = (model.reference_airspeed or REFERENCE_AIRSPEED) / REFERENCE_AIRSPEED
     damping, gain = sortie.damping * speed, sortie.effectiveness * speed**2
+    if sortie.lateral:  # the truth of the input that was fitted
+        sortie = replace(sortie, lateral=sortie.lateral._replace(mix=model.mix))
+        gain *= 1 + ROLL_PER_RUDDER * model.mix
+    steady = sortie.steady_rate * speed
     misses = {
-        "steady_rate": (model.steady_rate + gain / damping, model.std["steady_rate"]),
+        "steady_rate": (model.steady_rate - steady, model.std["steady_rate"]),
         "rate": (model.damping - damping, model.widened_std("rate")),
         "aileron": (model.effectiveness - gain, model.widened_std("aileron")),
     }
     facts |= {"usable"} | {name for name, (miss, std) in misses.items() if abs(miss) > 2 * std}
-    if abs(misses["steady_rate"][0]) > 0.25 * abs(gain / damping):
+    if abs(misses["steady_rate"][0]) > 0.25 * abs(steady):
         facts.add("wrong")
     return facts | ({"changed"} if found.changes else set())
 

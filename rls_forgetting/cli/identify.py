@@ -101,7 +101,9 @@ def run(args: argparse.Namespace) -> int:
         raise absent[names[0]]
     if args.out:
         make_folder(args.out)
-    axes = [_fit(args, each, given, plain) for each in flights.values() if isinstance(each, Flight)]
+    axes: list[_Axis] = []
+    for flight in (each for each in flights.values() if isinstance(each, Flight)):
+        axes.append(_fit(args, flight, given, plain, axes[0].found if axes else None))
 
     reports, warnings = {each.report["axis"]: each.report for each in axes}, _warnings(axes)
     warnings += [f"{name} is not identified: {error}" for name, error in absent.items()]
@@ -143,7 +145,7 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _fit(args: argparse.Namespace, flight: Flight, given: Given, plain: bool) -> _Axis:
+def _fit(args: argparse.Namespace, flight: Flight, given: Given, plain: bool, first: object) -> _Axis:
     if plain:
         try:
             result = identify(flight, given["estimator"], args.delay, progress=True)
@@ -159,6 +161,7 @@ def _fit(args: argparse.Namespace, flight: Flight, given: Given, plain: bool) ->
         angle="roll" in settings.terms,
         cross=not (args.terms and flight.axis == "roll"),
         spike_threshold=settings.spike_threshold,
+        roll=first if isinstance(first, Assessment) and first.axis.name == "roll" else None,
     )
     trace = trace_of(found, given)
     return _Axis(found, trace, axis_report(found, trace))

@@ -14,8 +14,8 @@ from rls_forgetting.identification.diagnosis.response import (
     find_feedback,
     measure_response,
 )
-from rls_forgetting.identification.diagnosis.verdict import Part, cautions, judge
-from rls_forgetting.identification.fit.search import Known, search
+from rls_forgetting.identification.diagnosis.verdict import Part, cautions, has_effect, judge
+from rls_forgetting.identification.fit.search import Known, Priors, search
 from rls_forgetting.identification.fit.uncertainty import Estimate, Validation
 from rls_forgetting.identification.models.model import Model
 from rls_forgetting.logs.flight import Flight
@@ -24,6 +24,9 @@ from rls_forgetting.progress import progress_bar
 
 MOST_ROWS = 7_500
 """Of a record: 150 s of manoeuvres at 50 Hz. More would only shrink errors already small."""
+LAGS_DIFFER = 0.01
+"""Seconds by which two surfaces' dead times, or servos, usually differ."""
+ROLL_SIGNALS = ("roll", "roll_rate", "aileron")
 Times = list[tuple[float, float]]
 
 
@@ -121,6 +124,7 @@ def assess(
     angle: bool = True,
     cross: bool = True,
     spike_threshold: float = 0.2,
+    roll: Assessment | None = None,
 ) -> Assessment:
     """Find the flying in a flight, fit its axis by prediction error, and judge the fit.
 
@@ -138,6 +142,9 @@ def assess(
         False fits the axis alone, without the signals of the others.
     spike_threshold : float
         As the estimator node's parameter; 0 keeps every sample.
+    roll : Assessment, optional
+        Of the same log's roll axis, which saves fitting it again. Without an angle of attack, the
+        elevator's lag is told from the short period with the aileron's lag as a prior.
 
     Returns
     -------
@@ -151,11 +158,14 @@ def assess(
     keep, skipped = screen(flight, spike_threshold)
     skipped.update(flight.skipped)
     windows, known = find_windows(flight, keep), Known(delay, servo, angle, cross)
+    if flight.axis == "pitch" and cross and (delay is None or servo is None):
+        known = replace(known, usual_lags=_aileron_lags(windows, known, roll))
+
     with progress_bar("fitting", 2 + 3 * MOST_CHANGES, "fits", progress) as bar:
 
-        def fitted(windows: Windows, among: Mask) -> Part:
+        def fitted(windows: Windows, among: Mask, like: Part | None) -> Part:
             bar.update()
-            return _fit_part(windows, among, known)
+            return _fit_part(windows, among, like.known if like else known, first=like is None)
 
         windows, parts = partition(windows, fitted)
     changes = [
@@ -165,8 +175,24 @@ def assess(
     return Assessment(windows, parts, changes, dict(skipped), known)
 
 
-def _fit_part(windows: Windows, among: Mask, known: Known) -> Part:
-    """Fit the manoeuvres among these windows, and judge the fit."""
+def _aileron_lags(windows: Windows, known: Known, roll: Assessment | None) -> Priors | None:
+    """An aircraft's surfaces mostly share one kind of servo, and one way from the log to it."""
+    flight, more = windows.flight, windows.flight.more
+    if not {*ROLL_SIGNALS} <= {*more} or not windows.flying.any():
+        return None
+    if roll is None:
+        angle, rate, aileron = (np.nan_to_num(more[name]).astype(float) for name in ROLL_SIGNALS)
+        view = replace(flight, axis="roll", roll=angle, rate=rate, aileron=aileron)
+        windows = find_windows(view, screen(view, 0.2)[0])
+    part = roll.parts[-1] if roll else _fit_part(windows, windows.flying, known, first=False)
+    if part.unusable or (model := part.model) is None:
+        return None
+    delay, servo = (math.hypot(model.std[name], LAGS_DIFFER) for name in ("delay", "servo"))
+    return (model.delay, delay), (model.servo, servo)
+
+
+def _fit_part(windows: Windows, among: Mask, known: Known, first: bool = True) -> Part:
+    """Fit the manoeuvres among these windows, and judge the fit. The `first` fit tries more."""
     flight, axis = windows.flight, AXES[windows.flight.axis]
     used = windows.manoeuvres(among, MOST_ROWS * grid_step(windows))
     record = record_of(windows, used, known.delay or 0.0)
@@ -174,36 +200,33 @@ def _fit_part(windows: Windows, among: Mask, known: Known) -> Part:
         windows.step, *(1 / flight.rates.get(n, math.inf) for n in (axis.rate, axis.surface))
     )
     step = max(step, windows.surface_step(used)) if record and not flight.rates else step
-    unfitted = Part(among, used, "", record, record and find_feedback(record), step)
-    if (refusal := judge(windows, unfitted, known)) or record is None:
+    unfitted = Part(among, used, known, "", record, record and find_feedback(record), step)
+    if (refusal := judge(windows, unfitted)) or record is None:
         return replace(unfitted, unusable=refusal)
 
     def fitted(known: Known) -> Part:
         estimate = Estimate(search(record, known))
         (model, errors), check = estimate.model(step), estimate.validate()
         response = measure_response(estimate.trial, model, errors, check, step)
-        part = replace(unfitted, trial=estimate.trial, model=model)
+        part = replace(unfitted, known=known, trial=estimate.trial, model=model)
         part = replace(part, validation=check, response=response)
-        return replace(part, unusable=judge(windows, part, known))
+        return replace(part, unusable=judge(windows, part))
 
     part = fitted(known)
     assert part.model and part.validation
-    coupled = part.model.structure != "one axis" and axis.name == "roll"
-    if coupled and part.validation.explained < 0.5:
+    if not first or not has_effect(part) and axis.name != "roll":
+        return part
+    if axis.name == "roll" and part.model.structure != "one axis" and _missed(part) > 0.5:
         # Behind a stabiliser, or with a rudder that is not logged, the yaw equation is not known.
         alone = fitted(replace(known, cross=False))
-        if not alone.unusable and _missed(alone) < 0.8 * _missed(part):
-            part, known = alone, replace(known, cross=False)
+        part = alone if not alone.unusable and _missed(alone) < 0.8 * _missed(part) else part
     # A surface that may act before its stamp can also "explain" the gusts that it answers, so a
     # negative dead time is tried only where a positive one is in doubt, and must simulate better.
     assert part.model
-    if (
-        known.delay is None
-        and (part.model.delay < 0 or _missed(part) > 0.5)
-        and _missed(part) > 0.005
-    ):
-        early, margin = fitted(replace(known, early=True)), 0.8
-        if _missed(early) < min(margin * _missed(part), 0.3) and not early.unusable:
+    in_doubt = _missed(part) > (0.005 if part.model.delay < -0.49 * record.step else 0.7)
+    if known.delay is None and in_doubt:
+        early = fitted(replace(part.known, early=True))
+        if _missed(early) < min(0.7 * _missed(part), 0.25) and not early.unusable:
             return early
     return part
 

@@ -44,8 +44,7 @@ from rls_forgetting.tuning.candidates import (
     search,
 )
 from rls_forgetting.tuning.prediction import FEWEST_SCORED, STRAIGHT_SECONDS, PredictionJudge
-from rls_forgetting.tuning.ranking import Score, Tuning, in_order, quietly
-from rls_forgetting.tuning.workers import cores, workers
+from rls_forgetting.tuning.ranking import Score, Tuning, cores, in_order, quietly, workers
 
 # The low-pass has let go of a sample after this many periods of its corner frequency.
 FILTER_PERIODS = 3.0
@@ -178,7 +177,11 @@ def tune_on_log(
     `given` is each node's starting parameters. The result's are those of an identification from
     the same part of the flight, with the best candidate's law, μ and δ.
     """
-    used = _first_part(flight, 1.0 - holdout)
+    airborne = flight
+    if holdout:  # a share of the flying, since an error on the ground says nothing
+        airborne = assess(flight, delay, progress=progress).airborne
+        airborne = airborne if len(airborne) else flight
+    used = _first_part(airborne, 1.0 - holdout)
     least_squares |= not suits_prediction_error(ESTIMATOR.resolve(given["estimator"]).terms)
     task = Task(log, selection, given, delay, progress)
     basis = (plain_basis if least_squares else whitened_basis)(used, task)
@@ -206,7 +209,7 @@ def tune_on_log(
 
     held_out = None
     if holdout:
-        whole = PredictionJudge(*basis.rows_of(flight), ahead, p_max)
+        whole = PredictionJudge(*basis.rows_of(airborne), ahead, p_max)
         cut = basis.rows[0][-1]
         held_out = whole.error_after(best, cut), whole.error_after(PAPER, cut)
 
@@ -227,16 +230,17 @@ def tune_on_log(
             "say how fast to adapt; tune on a scenario with the change you expect as well"
         )
 
-    error = "the RMS error in roll acceleration of the estimate of"
+    error, unit = "the RMS error in roll acceleration of the estimate of", "rad/s²"
     if basis.settings.method == "whitened":
         error = "the RMS whitened error, in its own deviations, of the estimate of"
+        unit = "standard deviations"
     method = (
         f"The prediction error is {error} {ahead:g} s earlier, from "
         f"{used.times[0]:.1f} to {used.times[-1]:.1f} s of the log. Windup is what "
         f"{STRAIGHT_SECONDS:g} s of straight flight would add. The score is their root sum square."
     )
     names, nodes = ("score", "prediction error", "windup"), basis.nodes(best)
-    return Tuning(ranked, scores[PAPER], names, method, judge.step, nodes, warnings, held_out)
+    return Tuning(ranked, scores[PAPER], names, method, judge.step, nodes, warnings, held_out, unit=unit)
 
 
 def _first_part(flight: Flight, share: float) -> Flight:

@@ -31,9 +31,10 @@ ATTITUDE_BLEND = 0.5
 NEGLIGIBLE = 1e-5
 """A further signal that varies by less is a constant, or what rounding has left of one."""
 SURFACES = tuple(axis.surface for axis in AXES.values())
-KNOWN = ("roll", "bank", "level", "speed")
+ROLLING = ("p·p", "p·r", "p·p'")
+KNOWN = ("roll", "bank", "level", "speed", *ROLLING)
 LATERAL = ("roll", "pitch", "roll_rate", "yaw_rate", "beta", "aileron", "rudder")
-LONGITUDINAL = ("roll", "pitch", "pitch_rate", "alpha", "elevator")
+LONGITUDINAL = ("roll", "pitch", "roll_rate", "pitch_rate", "yaw_rate", "alpha", "elevator")
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +83,8 @@ class Record:
     def known(self) -> dict[str, Floats]:
         """The signals that act on the aircraft over each step, and that no model here predicts.
 
-        `bank` and `level` are the shares of gravity along the body's y and z axes.
+        `bank` and `level` are the shares of gravity along the body's y and z axes. `ROLLING`
+        stands for inertial coupling, and for the sideslip that a roll turns into angle of attack.
         """
         signals, known = self.signals, {}
         upright = np.cos(earlier(signals["pitch"])) if "pitch" in signals else 1.0
@@ -90,6 +92,10 @@ class Record:
             roll = self._roll_over_step()
             known["roll"] = np.sin(roll) if np.ptp(roll) > 1.5 * math.pi else roll
             known |= {"bank": np.sin(roll) * upright, "level": np.cos(roll) * upright}
+        if self.axis.name == "pitch" and {"roll_rate", "yaw_rate"} <= {*signals}:
+            p, r = (lagged(signals[name], self.step, 0.03) for name in ("roll_rate", "yaw_rate"))
+            products = p * p, p * r, p * np.diff(p, prepend=p[0]) / self.step
+            known |= dict(zip(ROLLING, products, strict=True)) if np.abs(p).max() > 0.5 else {}
         if self.airspeed:
             known["speed"] = self.speed
         return {n: self.washed(values) for n, values in known.items() if values.std() > NEGLIGIBLE}
@@ -124,8 +130,8 @@ def record_of(windows: Windows, chosen: Mask, delay: float = 0.0) -> Record | No
     own |= {axis.name: flight.roll} if axis.holds_angle else {}
     demands = (f"{axis.name}_demand", f"{axis.rate}_demand")
     names = (*(LONGITUDINAL if axis.name == "pitch" else LATERAL), *demands)
-    # An estimated flow angle is made from the rates, and adds only its own errors to them.
-    estimates = flight.estimated & {axis.flow_angle}
+    # An estimated flow angle, or another axis's rate from the attitude, adds only its own errors.
+    estimates = flight.estimated & {axis.flow_angle, "yaw_rate"}
     sources = {n: flight.more[n] for n in names if n in flight.more and n not in estimates} | own
     if windows.airspeed is not None:
         sources["airspeed"] = flight.more["airspeed"]

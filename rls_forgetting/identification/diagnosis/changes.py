@@ -8,7 +8,6 @@ windows, in time linear in the log. Both sides of a likely change are then fitte
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,12 +15,12 @@ import numpy as np
 from rls_forgetting.aircraft.state import SECOND
 from rls_forgetting.identification.data.record import record_of
 from rls_forgetting.identification.data.windows import NO_DAMPING, NO_EFFECT, QUIET, Windows
-from rls_forgetting.identification.diagnosis.verdict import Part
+from rls_forgetting.identification.diagnosis.verdict import Part, has_effect
 from rls_forgetting.identification.fit import SIGNIFICANT
 from rls_forgetting.identification.fit.prediction_error import Predictor, Run, Trial
 from rls_forgetting.logs.source import Floats, Mask, Stamps
 
-MOST_CHANGES = 6
+MOST_CHANGES = 4
 BLOCK, FEWEST, TOGETHER = 600, 4, 4
 """Windows: at a time, on each side of a change, and in a group whose errors may be alike."""
 IDLE = 0.1
@@ -36,13 +35,17 @@ Fit = Callable[[Mask], Part]
 
 
 def partition(
-    windows: Windows, fit_in: Callable[[Windows, Mask], Part]
+    windows: Windows, fit_in: Callable[[Windows, Mask, Part | None], Part]
 ) -> tuple[Windows, list[Part]]:
     """Return the windows less any that turned out to be no flight, and a fit for each part."""
-    whole = fit_in(windows, windows.flying)
+    whole = fit_in(windows, windows.flying, None)
     if whole.model and not whole.model.reference_airspeed:
         windows = replace(windows, airspeed=None)
-    fit = partial(fit_in, windows)
+    entire = windows
+
+    def fit(among: Mask) -> Part:
+        return fit_in(entire, among, whole)
+
     parts = _cut(windows, whole, fit)
     if len(parts) == 1 or all(part.unusable for part in parts):
         return windows, [whole]
@@ -71,7 +74,7 @@ def _cut(windows: Windows, whole: Part, fit: Fit) -> list[Part]:
     while index < len(parts) and len(parts) <= MOST_CHANGES:
         part = parts[index]
         judge = next((p for p in (part, *parts) if p.hovers or not p.unusable), part)
-        if at := judge.trial and _likeliest_change(windows, part.among, judge.trial):
+        if at := judge.trial and _likeliest_change(windows, part.among, judge):
             # The change lies in one of the two windows beside the cut, so neither is used.
             sides = part.among & (number < at - 1), part.among & (number > at)
             parts[index : index + 1] = map(fit, sides)
@@ -84,14 +87,17 @@ def _cut(windows: Windows, whole: Part, fit: Fit) -> list[Part]:
 
 def _differ(windows: Windows, first: Part, second: Part, parts: list[Part]) -> bool:
     """Whether the aircraft changed, and not only its speed, its air or its pilot."""
+    a, b = first.model, second.model
     if first.unusable or second.unusable:
+        if a and b and not windows.airspeed and has_effect(first) and has_effect(second):
+            if 1 / SPEED_RANGE < a.steady_rate / b.steady_rate < SPEED_RANGE:
+                return False
         # A refused fit means nothing, so its data is held against the nearest usable one.
         trial = next(p.trial for p in (first, second, *parts) if p.trial and not p.unusable)
         (x, x_error), (y, y_error) = (_effect(windows, p.among, trial) for p in (first, second))
-        least = CHANGED**2 if windows.airspeed else SPEED_RANGE
+        least = SPEED_RANGE
         large = max(abs(x), abs(y)) > least * min(abs(x), abs(y)) or x * y < 0
         return large and abs(x - y) > SCANNED * math.hypot(x_error, y_error)
-    a, b = first.model, second.model
     assert a and b and first.response and second.response
     bands = [part.response.band for part in (first, second) if part.response and part.response.band]
     omega = np.geomspace(max(low for low, _ in bands), min(high for _, high in bands), 5)
@@ -99,13 +105,18 @@ def _differ(windows: Windows, first: Part, second: Part, parts: list[Part]) -> b
     gain = float(np.log(np.abs(ratios)).mean())
     if np.mean(ratios).real < 0:
         return True
-    if abs(gain) < max(math.log(CHANGED), SIGNIFICANT * math.hypot(first.error, second.error)):
+    if abs(gain) < max(math.log(_least_change(windows)), SIGNIFICANT * math.hypot(first.error, second.error)):
         return False
     if windows.airspeed or abs(gain) > math.log(SPEED_RANGE) or a.damping * b.damping <= 0:
         return True
     # The airspeed moves the steady rate and the damping alike.
     speed = math.log(abs(a.steady_rate / b.steady_rate)) - math.log(a.damping / b.damping)
     return abs(speed) > SIGNIFICANT * math.hypot(a.error("rate"), b.error("rate"))
+
+
+def _least_change(windows: Windows) -> float:
+    """The tail's power also goes with thrust, flaps and balance, so more of a change is usual."""
+    return CHANGED if windows.flight.axis == "roll" else CHANGED**2
 
 
 def _why_idle(windows: Windows, part: Part, parts: list[Part]) -> str:
@@ -132,12 +143,13 @@ class _Evidence(NamedTuple):
     damping: Floats
 
 
-def _likeliest_change(windows: Windows, among: Mask, trial: Trial) -> int | None:
+def _likeliest_change(windows: Windows, among: Mask, judge: Part) -> int | None:
     """The first window after the clearest change, if there is one."""
-    evidence = _evidence(windows, among, trial)
+    assert judge.trial and judge.validation
+    evidence = _evidence(windows, among, judge.trial)
     if (count := len(evidence.used)) < 2 * FEWEST:
         return None
-    factors = [(evidence.surface, CHANGED)]
+    factors, missed = [(evidence.surface, _least_change(windows))], min(1 - judge.validation.explained, 0.6)
     # On the ground the "damping" is that of the shaking, and changes all the time.
     if abs(_mean(*evidence.surface)[0]) > IDLE and windows.flight.axis == "roll":
         factors.append((evidence.damping, CHANGED**2))
@@ -146,8 +158,10 @@ def _likeliest_change(windows: Windows, among: Mask, trial: Trial) -> int | None
         for gain, start, stop in _best_spans(sums):
             inside = (np.arange(count) >= start) & (np.arange(count) < stop)
             (x, x_error), (y, y_error) = (_mean(*sums[:, side]) for side in (inside, ~inside))
-            size = max(min(abs(x), abs(y)), 0.5)
-            if abs(x - y) > max((least - 1) * size, SCANNED * math.hypot(x_error, y_error)):
+            # An aircraft does not change and change back, but it does take off and land.
+            ratio = least if stop == count else SPEED_RANGE**2
+            enough = max((ratio - 1) * max(min(abs(x), abs(y)), IDLE), missed * max(abs(x), abs(y), 1))
+            if abs(x - y) > max(enough, SCANNED * math.hypot(x_error, y_error)):
                 # A span has two ends to choose, and so gains more by chance than a cut does.
                 edge = _edge(sums, evidence.variance, start, stop)
                 found.append((gain if stop == count else gain / 1.3, int(evidence.used[edge])))

@@ -53,6 +53,7 @@ class Part:
     among: Mask
     """The part's windows, of which the fit `used` some."""
     used: Mask
+    known: Known
     unusable: str = ""
     """Why the model must not be flown on. Empty if it may."""
     record: Record | None = None
@@ -83,7 +84,7 @@ class Part:
         return powerful and undamped and model.error("aileron") < 1 / SIGNIFICANT
 
 
-def judge(windows: Windows, part: Part, known: Known) -> str:
+def judge(windows: Windows, part: Part) -> str:
     """Why this part gives no model to fly on, or nothing. Before its fit, why none can be made."""
     axis, causes = AXES[windows.flight.axis], " or ".join(windows.left_out)
     if refusal := refuse_vehicle(windows):
@@ -103,7 +104,7 @@ def judge(windows: Windows, part: Part, known: Known) -> str:
     cause = _fault_of_input(part.record, part.feedback)
     if cause or part.model is None:
         return cause and f"{cause}; {_advice(windows, part)}"
-    return _fault_of_fit(windows, part, known)
+    return _fault_of_fit(windows, part)
 
 
 def refuse_vehicle(windows: Windows) -> str:
@@ -134,7 +135,7 @@ def _fault_of_input(record: Record, feedback: Feedback) -> str:
     return ""
 
 
-def _fault_of_fit(windows: Windows, part: Part, known: Known) -> str:
+def _fault_of_fit(windows: Windows, part: Part) -> str:
     model, check, response, feedback = part.model, part.validation, part.response, part.feedback
     assert model and check and response and feedback
     axis, surface, cure = model.axis, model.axis.surface, _advice(windows, part)
@@ -169,12 +170,13 @@ def _fault_of_fit(windows: Windows, part: Part, known: Known) -> str:
             f"the log of the rate or the {surface}, at {1 / part.step:.3g} Hz, is too slow for "
             f"this aircraft, which answers within about one sample; {faster}"
         )
-    if known.delay is None and not -AHEAD < model.delay < LONGEST_LAG:
+    if part.known.delay is None and not -AHEAD < model.delay < LONGEST_LAG:
         return (
             f"the dead time is beyond the {-AHEAD:g} to {LONGEST_LAG:g} s that are searched; "
             "check that the signals share a clock, or give --delay"
         )
-    if response.excited < ONLY_FEEDBACK or _is_autopilot(model, feedback):
+    instant = _answer_time(model) < QUICKEST and response.excited < 2 * MOSTLY_FEEDBACK
+    if instant or response.excited < ONLY_FEEDBACK or _is_autopilot(model, feedback):
         return f"the fit describes the autopilot's answer to the aircraft, not the aircraft; {cure}"
     if axis.name == "roll" and model.damping > 0:
         return f"the fit has the roll rate growing by itself, as no wing does; {cure}"
@@ -198,7 +200,7 @@ def has_effect(part: Part) -> bool:
 def _answer_time(model: Model) -> float:
     """Seconds: dead time, servo, and the time constant of the axis's own mode."""
     modes = [x for name, x in model.all_modes().items() if name.endswith("frequency") and x > 0]
-    own = -model.damping if model.axis.name == "roll" or not modes else modes[0]
+    own = max([-model.damping, *modes * (model.axis.name != "roll")])
     return max(model.delay, 0.0) + model.servo + 1 / max(own, 0.1)
 
 

@@ -53,7 +53,11 @@ class Predictor:
         self.record, self.structure = record, structure
         terms, surfaces, outputs = structure.terms, len(structure.surfaces), structure.measured
         self.delay, self.servo, self.slew = (len(terms) + k * surfaces for k in range(3))
-        self.gains = slice(self.slew + 1, self.slew + 1 + outputs)
+        self.corrections = [(output, output) for output in range(outputs)]
+        """The state that each gain corrects, and the output whose error it takes."""
+        for flow in {*FLOW_RATES} & {*structure.states[outputs:]}:
+            self.corrections.append((outputs, structure.states.index(FLOW_RATES[flow][0])))
+        self.gains = slice(self.slew + 1, self.slew + 1 + len(self.corrections))
         self.rows = len(record) + outputs * FLOOR_ROWS
         self.y = np.array([self.padded(record.motion[n]) for n in structure.states[:outputs]])
         has_vane = bool({*FLOW_RATES} & {*structure.states[:outputs]})
@@ -73,12 +77,13 @@ class Predictor:
 
         lags = [(0.0, math.inf), *[(0.04, 0.1)] * (surfaces - 1), *[USUAL_SERVO] * surfaces]
         priors = (
-            [(term.usual, term.spread) for term in terms] + lags + [(0.0, math.inf)] * (1 + outputs)
+            [(term.usual, term.spread) for term in terms] + lags + [(0.0, math.inf)] * (1 + len(self.corrections))
         )
         self.usual, self.spread = np.array(priors).T
         self.low, self.high = np.full((2, len(priors)), [[-math.inf], [math.inf]])
         self.low[self.delay :], self.high[self.delay :] = 0.0, LONGEST_LAG
         self.high[self.slew :], self.low[self.gains] = 1.0, 0.3 * record.step
+        self.low[self.gains][outputs:] = -1.0
         self.high[: self.delay] = [term.most for term in terms]
 
     def padded(self, values: Floats, fill: float = 0.0) -> Floats:
@@ -140,24 +145,23 @@ class Run:
         size, outputs = len(structure.states), structure.measured
         self._phi, self._gamma = predictor.transition(theta)
         self._free = predictor.padded(1.0 - (record.leading | record.clipped), 1.0)
-        gains = np.zeros((size, predictor.rows))
-        gains[:outputs] = theta[predictor.gains, None] * self._free + predictor.padded(
-            record.leading
-        )
-        # x[k] = Φ·(x + gain·(y − x))[k − 1] + Γ·pushes[k] is one banded triangular system.
+        gains = np.zeros((size, outputs, predictor.rows))
+        for (state, output), gain in zip(predictor.corrections, theta[predictor.gains], strict=True):
+            gains[state, output] = gain * self._free + predictor.padded(record.leading) * (state == output)
+        # x[k] = Φ·(x + gains·(y − x))[k − 1] + Γ·pushes[k] is one banded triangular system.
+        passed = np.einsum("ijk,jlk->ilk", self._phi, earlier(gains))
         band = np.zeros((predictor.rows, size, 2 * size))
         for j in range(size):
-            band[:-1, j, size - j : 2 * size - j] = (self._phi[:, j, 1:] * (gains[j, :-1] - 1)).T
+            column = passed[:, j] - self._phi[:, j] if j < outputs else -self._phi[:, j]
+            band[:-1, j, size - j : 2 * size - j] = column[:, 1:].T
         self._band = band.reshape(-1, 2 * size).T
         deflections = {n: predictor.deflection(theta, k) for k, n in enumerate(structure.surfaces)}
         self.signals = predictor.known | deflections
         sides = self._spread(predictor.pushes(theta, self.signals))
-        corrections = earlier(gains[:outputs] * predictor.y)
-        sides += np.einsum("ijk,jk->ik", self._phi[:, :outputs], corrections)
+        sides += np.einsum("ijk,jk->ik", passed, earlier(predictor.y))
         states = self._solved(sides.T[None].copy())[0].T
         self.errors: Floats = predictor.y - states[:outputs]
-        corrected = states.copy()
-        corrected[:outputs] += gains[:outputs] * self.errors
+        corrected = states + np.einsum("ijk,jk->ik", gains, self.errors)
         self.signals |= dict(zip(structure.states, (states + earlier(corrected)) / 2, strict=True))
 
     def slopes(self, indices: Collection[int], pushes: Collection[Floats] = ()) -> Floats:
@@ -176,8 +180,8 @@ class Run:
                 change = (predictor.deflection(moved, number) - self.signals[name]) / 1e-4
                 side.T[:] = self._spread(predictor.pushes(theta, {name: change}))
             else:
-                output = index - predictor.gains.start
-                side.T[:] = self._phi[:, output] * earlier(self.errors[output] * self._free)
+                state, output = predictor.corrections[index - predictor.gains.start]
+                side.T[:] = self._phi[:, state] * earlier(self.errors[output] * self._free)
         for side, push in zip(sides[len(indices) :], pushes, strict=True):
             side.T[:] = self._spread(push)
         return np.ascontiguousarray(self._solved(sides).transpose(2, 0, 1)[: structure.measured])

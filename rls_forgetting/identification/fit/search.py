@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from rls_forgetting.aircraft.servo import earlier, recursion
 from rls_forgetting.identification.data.record import AHEAD, Record, lagged
 from rls_forgetting.identification.fit import solve
-from rls_forgetting.identification.fit.prediction_error import Predictor, Trial, attempt, refine
+from rls_forgetting.identification.fit.prediction_error import Predictor, Run, Trial, attempt, refine
 from rls_forgetting.identification.models.structures import FLOW_RATES, structure_for
 from rls_forgetting.logs.source import Floats, Stamps
 
@@ -29,8 +29,12 @@ ALIKE = 0.3
 NEARBY, ROUGHER, OUTLYING = 3, 2.0, 4.0
 """A second counts for less if the median variance of so many seconds each way is so many times the
 usual one, or its own so many times that again."""
+CLEAR = 10.0
+"""The rate's variance over that of the simulation's error, above which every second counts."""
 WRONG_AIRSPEED = 0.1
 """χ² a row by which the fit must be better without the airspeed, for that to be distrusted."""
+Priors = tuple[tuple[float, float], tuple[float, float]]
+"""The centre and the spread of the dead time, and of the servo."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,7 @@ class Known:
     cross: bool = True
     """Whether the signals of other axes may join the model."""
     early: bool = False
+    usual_lags: Priors | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +75,9 @@ def search(record: Record, known: Known) -> Choice:
             best, free = reweighted(trial, loose), loose
     best = _with_rate_limit(best, free)
     free = free + [best.predictor.slew] * bool(best.theta[best.predictor.slew])
-    return _with_servo(best, free) if known.servo is None else Choice(best, free, [], None)
+    if known.servo is not None or known.usual_lags:
+        return Choice(best, free, [], None)
+    return _with_servo(best, free)
 
 
 def carried_over(trial: Trial, predictor: Predictor) -> Floats:
@@ -105,8 +112,29 @@ def robust_weights(trial: Trial) -> Floats:
     order = np.argsort(variance)
     shares = np.cumsum(np.sqrt(work / variance)[order])
     limit = ROUGHER * variance[order][np.searchsorted(shares, shares[-1] / 2)]
-    weights = np.sqrt(limit / np.maximum(variance, limit))[second] * record.scored
-    return trial.predictor.padded(weights, 1.0)
+    weights = np.sqrt(limit / np.maximum(variance, limit) * _clarity(trial, second))
+    return trial.predictor.padded(weights[second] * record.scored, 1.0)
+
+
+def _clarity(trial: Trial, second: Stamps) -> Floats:
+    """Under 1 for seconds in which the surfaces explain far less than in the clearest manoeuvres.
+
+    Feedback, and all that the model leaves out, then outweigh the little that is to be learned.
+    """
+    predictor, record, theta = trial.predictor, trial.predictor.record, trial.theta.copy()
+    theta[predictor.gains] = 0.0
+    with np.errstate(all="ignore"):
+        missed = np.clip(np.nan_to_num(Run(predictor, theta).errors[0, : len(record)]), -99, 99)
+    window = np.hanning(4 * NEARBY + 1)
+    seen, left = (
+        np.convolve(np.bincount(second, x**2 * record.scored), window)[2 * NEARBY : -2 * NEARBY]
+        for x in (record.motion[record.axis.rate], missed)
+    )
+    ratio = (seen + 1e-300) / (left + 1e-300)
+    order = np.argsort(-ratio)
+    clearest = ratio[order][np.searchsorted(np.cumsum(seen[order]), seen.sum() / 5)]
+    clarity: Floats = np.clip(ratio / min(clearest / 4, CLEAR), 0.1, 1.0) ** 2
+    return clarity
 
 
 def blocks(record: Record) -> Stamps:
@@ -131,6 +159,8 @@ def _cost(trial: Trial) -> float:
 def _problem(record: Record, known: Known) -> tuple[Predictor, list[int]]:
     """The predictor, and the places of the parameters to search."""
     predictor = Predictor(record, structure_for(record, known.angle, known.cross))
+    for at, prior in zip((predictor.delay, predictor.servo), known.usual_lags or (), strict=False):
+        predictor.usual[at], predictor.spread[at] = prior
     free = predictor.spread > 0
     free[predictor.delay : predictor.servo] = known.delay is None
     free[predictor.servo : predictor.slew] = known.servo is None
@@ -180,12 +210,15 @@ def _starts(predictor: Predictor, known: Known) -> list[Floats]:
         return left * (10.0 if theta[terms[0]] > 0 else 1.0)
 
     delays = (EARLY if known.early else DELAYS) if known.delay is None else [known.delay]
+    if known.usual_lags and known.delay is None and not known.early:
+        delays = [max(known.usual_lags[0][0] + shift, 0.0) for shift in (-0.03, 0.0, 0.03, 0.1)]
     rates, found = [name for name in structure.states if name.endswith("_rate")], []
     for pole, zero, gain in ((math.exp(-5 * step), 0.0, 3 * step), (0.4, math.exp(-3 * step), 0.5)):
         tried = []
         for delay in delays:
             theta = predictor.usual.copy()
-            theta[predictor.delay : predictor.servo], theta[predictor.gains] = delay, min(gain, 0.7)
+            theta[predictor.delay : predictor.servo] = delay
+            theta[predictor.gains][: structure.measured] = min(gain, 0.7)
             if known.servo is not None:
                 theta[predictor.servo : predictor.slew] = known.servo
             tried.append((regression(theta, rates[0], pole, zero), theta))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rls_forgetting.aircraft.servo import earlier
-from rls_forgetting.identification.data.record import WASHOUT, lagged
+from rls_forgetting.identification.data.record import ROLLING, WASHOUT, lagged
 from rls_forgetting.identification.fit import SIGNIFICANT, solve
 from rls_forgetting.identification.fit.prediction_error import (
     LONGEST_LAG,
@@ -117,14 +117,14 @@ class Estimate:
         return model, errors[len(names) :] / (np.abs(values[len(names) :]) + 1e-300)
 
     def validate(self) -> Validation:
-        """Fit without each part in turn, by one Newton step, and simulate that part."""
+        """Fit without each part in turn, by one damped Newton step, and simulate that part."""
         record, trial, rows = self.record, self.trial, len(self.record)
         edges = self._edges(FOLDS, self._work)
         pulls, misses = scores(trial, self._slopes, edges), np.zeros(rows)
         simulator = _Simulator(self.predictor)
         for pull, a, b in zip(pulls.T, edges, [*edges[1:], rows], strict=True):
             rest = self._matrix - sum(each[:, a:b] @ each[:, a:b].T for each in self._slopes)
-            misses[a:b] = simulator.run(self._moved(-solve(rest, pull, 1e-9))).errors[0, a:b]
+            misses[a:b] = simulator.run(self._moved(-solve(rest, pull, 1e-3))).errors[0, a:b]
         rate, motion = record.signals[record.axis.rate], record.motion[record.axis.rate]
         misses = np.clip(np.nan_to_num(misses, nan=1e3), -1e3, 1e3)
         weights = trial.weights[:rows]
@@ -240,7 +240,7 @@ def model_at(predictor: Predictor, theta: Floats) -> Model:
     record, structure, axis = predictor.record, predictor.structure, predictor.record.axis
     equations: Equations = {state: {} for state in structure.states}
     for term, value in zip(structure.terms, theta.tolist(), strict=False):
-        if term.signal not in ("level", "speed"):  # they do not move with the short period
+        if term.signal not in ("level", "speed", *ROLLING):  # they do not move with the short period
             equations[term.state]["roll" if term.signal == "bank" else term.signal] = value
     own = equations.pop(axis.rate)
     first = [name for name in (axis.name, axis.rate, axis.surface) if name in own]

@@ -8,7 +8,7 @@ Lateral-directional, for roll and yaw:
 
 Short period, for pitch:
 
-    q' = v·Mq·q + v²·(Mα·α + Mδe·δe) + Mv·Δv
+    q' = v·Mq·q + v²·(Mα·α + Mδe·δe) + Mv·Δv + products of p and r
     α' = v·Zα·α + q + (g/V)·cos φ·cos θ + Zv·Δv
 
 α and β are hidden states unless a vane measures them. One axis alone is the first or the second
@@ -23,7 +23,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rls_forgetting.aircraft.servo import earlier
-from rls_forgetting.identification.data.record import SURFACES, Record, lagged
+from rls_forgetting.identification.data.record import ROLLING, SURFACES, Record, lagged
 
 GRAVITY = 9.81
 TOGETHER = 0.8
@@ -58,7 +58,7 @@ class Term(NamedTuple):
 def speed_power(state: str, signal: str) -> int:
     """The power of the airspeed in the effect of a signal on a state's rate of change."""
     if state.endswith("_rate"):
-        return 0 if signal == "speed" else 1 if signal.endswith("_rate") else 2
+        return 0 if signal in ("speed", *ROLLING) else 1 if signal.endswith("_rate") else 2
     if state not in FLOW_RATES or signal.endswith("_rate"):
         return 0
     return 1 if signal == state or signal in SURFACES else -1
@@ -97,6 +97,8 @@ def structure_for(record: Record, angle: bool = True, cross: bool = True) -> Str
 
     falling = GRAVITY / record.airspeed if record.airspeed else 0.4
     gravity = falling, (0.1 if record.airspeed else 0.7) * falling
+    # −Zα = (g/V)·CLα/CL, where that ratio is about 30 for a model and under 10 for an airliner.
+    lift = min(30 * falling * min(3 * falling, 1.0), 20.0)
     slip = 0.1 * vane  # a vane's scale and place show as a change of the kinematic terms
     terms = [
         Term("roll_rate", "roll_rate"),
@@ -113,6 +115,7 @@ def structure_for(record: Record, angle: bool = True, cross: bool = True) -> Str
         Term("pitch_rate", "pitch_rate", -3.0, 5.0, 0.0),
         Term("pitch_rate", "alpha", -10.0, 300.0),
         Term("pitch_rate", "speed", 0.0, 3.0),
+        *(Term("pitch_rate", name, 0.0, 1.0) for name in ROLLING),
         Term(
             "alpha",
             "alpha",
