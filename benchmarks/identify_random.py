@@ -9,7 +9,13 @@ import argparse
 from collections import Counter
 from dataclasses import replace
 
-from benchmarks.random_flights import REFERENCE_AIRSPEED, ROLL_PER_RUDDER, Sortie, fly, random_sortie
+from benchmarks.random_flights import (
+    REFERENCE_AIRSPEED,
+    ROLL_PER_RUDDER,
+    Sortie,
+    fly,
+    random_sortie,
+)
 from rls_forgetting.identification.assessment import Assessment, assess
 from rls_forgetting.progress import progress_bar
 

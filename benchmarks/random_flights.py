@@ -163,7 +163,9 @@ class _CoupledPlant:
         self._sortie, self._lateral, self._rng = sortie, lateral, np.random.default_rng(sortie.seed)
         a, b = _lateral_matrices(sortie, lateral)
         # A gust acts as a roll rate, or a sideslip, of the air.
-        whole = np.vstack([np.hstack([a, b, a[:, [0, 2]] * [[1], [1], [1], [0]]]), np.zeros((4, 8))])
+        whole = np.vstack(
+            [np.hstack([a, b, a[:, [0, 2]] * [[1], [1], [1], [0]]]), np.zeros((4, 8))]
+        )
         self._advance, self._per_slip = expm(whole / RATE_HZ)[:4], a[1, 2] / b[1, 1]
         self._servos = [Servo(sortie.delay, sortie.servo, rate_limit=10.0) for _ in range(2)]
         self._x, self._gusts = np.zeros(4), np.zeros(2)
@@ -185,7 +187,9 @@ class _CoupledPlant:
     def _sense(self) -> None:
         noise = self._rng.normal(size=4) * [self._sortie.noise, self._sortie.noise, 0.003, 0.002]
         rate, yaw_rate, beta, roll = (self._x + noise).tolist()
-        more = {"yaw_rate": yaw_rate} | ({"beta": beta + self._gusts[1]} if self._lateral.vane else {})
+        more = {"yaw_rate": yaw_rate} | (
+            {"beta": beta + self._gusts[1]} if self._lateral.vane else {}
+        )
         self.state = State(len(self.rudders) * 10**9 // RATE_HZ, roll, rate, 0.0).carrying(more)
 
 

@@ -32,11 +32,12 @@ from rls_forgetting.logs.flight import Flight, load_flights
 from rls_forgetting.parameters.file import write_parameters
 from rls_forgetting.parameters.tables import ESTIMATOR
 from rls_forgetting.report.figure import draw
+from rls_forgetting.report.page import PAGE, write_page
 from rls_forgetting.report.summary import Report, axis_report, details
 
 METHODS = ("prediction_error", "least_squares")
 FIGURE, HISTORY, PARAMETERS = "identify.png", "identify.csv", "parameters.yaml"
-MATRICES, MATLAB, PAGE = "model.json", "model.mat", "report.html"
+MATRICES, MATLAB = "model.json", "model.mat"
 SAME_UNIT = "A surface on the vehicle must have the unit and the sign that it had in this log."
 
 
@@ -145,7 +146,9 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _fit(args: argparse.Namespace, flight: Flight, given: Given, plain: bool, first: object) -> _Axis:
+def _fit(
+    args: argparse.Namespace, flight: Flight, given: Given, plain: bool, first: object
+) -> _Axis:
     if plain:
         try:
             result = identify(flight, given["estimator"], args.delay, progress=True)
@@ -194,6 +197,8 @@ def _write(args: argparse.Namespace, axes: list[_Axis], system: StateSpace | Non
         files += [figure := args.out / own(FIGURE), history := args.out / own(HISTORY)]
         save_figure(draw(found, title, report), figure)
         write_history(history, trace, progress=True)
+    files.append(args.out / PAGE)
+    write_page(files[-1], args.log, [(found, report) for found, _, report in axes])
     if system:
         write_atomically(args.out / MATRICES, json.dumps(system.as_dict(), indent=2) + "\n")
         write_atomically(args.out / MATLAB, system.as_mat())

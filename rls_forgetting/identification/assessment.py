@@ -15,7 +15,7 @@ from rls_forgetting.identification.diagnosis.response import (
     measure_response,
 )
 from rls_forgetting.identification.diagnosis.verdict import Part, cautions, has_effect, judge
-from rls_forgetting.identification.fit.search import Known, Priors, search
+from rls_forgetting.identification.fit.search import Known, search
 from rls_forgetting.identification.fit.uncertainty import Estimate, Validation
 from rls_forgetting.identification.models.model import Model
 from rls_forgetting.logs.flight import Flight
@@ -24,7 +24,7 @@ from rls_forgetting.progress import progress_bar
 
 MOST_ROWS = 7_500
 """Of a record: 150 s of manoeuvres at 50 Hz. More would only shrink errors already small."""
-LAGS_DIFFER = 0.01
+LAGS_DIFFER = 0.005
 """Seconds by which two surfaces' dead times, or servos, usually differ."""
 ROLL_SIGNALS = ("roll", "roll_rate", "aileron")
 Times = list[tuple[float, float]]
@@ -159,7 +159,7 @@ def assess(
     skipped.update(flight.skipped)
     windows, known = find_windows(flight, keep), Known(delay, servo, angle, cross)
     if flight.axis == "pitch" and cross and (delay is None or servo is None):
-        known = replace(known, usual_lags=_aileron_lags(windows, known, roll))
+        known = _with_aileron_lags(windows, known, roll)
 
     with progress_bar("fitting", 2 + 3 * MOST_CHANGES, "fits", progress) as bar:
 
@@ -175,20 +175,21 @@ def assess(
     return Assessment(windows, parts, changes, dict(skipped), known)
 
 
-def _aileron_lags(windows: Windows, known: Known, roll: Assessment | None) -> Priors | None:
+def _with_aileron_lags(windows: Windows, known: Known, roll: Assessment | None) -> Known:
     """An aircraft's surfaces mostly share one kind of servo, and one way from the log to it."""
     flight, more = windows.flight, windows.flight.more
     if not {*ROLL_SIGNALS} <= {*more} or not windows.flying.any():
-        return None
+        return known
     if roll is None:
         angle, rate, aileron = (np.nan_to_num(more[name]).astype(float) for name in ROLL_SIGNALS)
         view = replace(flight, axis="roll", roll=angle, rate=rate, aileron=aileron)
         windows = find_windows(view, screen(view, 0.2)[0])
     part = roll.parts[-1] if roll else _fit_part(windows, windows.flying, known, first=False)
     if part.unusable or (model := part.model) is None:
-        return None
+        return known
     delay, servo = (math.hypot(model.std[name], LAGS_DIFFER) for name in ("delay", "servo"))
-    return (model.delay, delay), (model.servo, servo)
+    lags = (model.delay, delay), (model.servo, servo)
+    return replace(known, usual_lags=lags, second_order=model.second_order and known.servo is None)
 
 
 def _fit_part(windows: Windows, among: Mask, known: Known, first: bool = True) -> Part:
@@ -214,7 +215,7 @@ def _fit_part(windows: Windows, among: Mask, known: Known, first: bool = True) -
 
     part = fitted(known)
     assert part.model and part.validation
-    if not first or not has_effect(part) and axis.name != "roll":
+    if not first or (not has_effect(part) and axis.name != "roll"):
         return part
     if axis.name == "roll" and part.model.structure != "one axis" and _missed(part) > 0.5:
         # Behind a stabiliser, or with a rudder that is not logged, the yaw equation is not known.

@@ -32,7 +32,7 @@ MEANINGS = {
     **{axis.surface: f"rad/s² per unit of {axis.surface}" for axis in AXES.values()},
 }
 OPTIONAL = ("steady_rate", "steady_rate_std", "total_lag", "total_lag_std", "swap", "rate_limit")
-OPTIONAL += ("reference_airspeed", "flow_angle", "explained", "structure", "mix", "response")
+OPTIONAL += ("reference_airspeed", "flow_angle", "explained", "structure", "mix", "servo_order")
 
 
 def axis_report(found: Assessment | Identification, trace: Trace | None = None) -> Report:
@@ -160,6 +160,7 @@ def _part(found: Assessment, part: Part) -> Report:
         "explained": part.validation.explained,
         "structure": model.structure,
         "mix": model.mix,
+        "servo_order": 1 + model.second_order,
     }
 
 
@@ -247,7 +248,10 @@ def _facts(report: Report) -> dict[str, str]:
         )
     if report["reference_airspeed"]:
         facts["airspeed"] = f"{report['reference_airspeed']:g} m/s, at which the fit holds"
-    facts |= {"delay": delay, "servo": lag("servo")}
+    facts |= {
+        "delay": delay,
+        "servo": lag("servo") + ", of second order" * (report["servo_order"] == 2),
+    }
     if report["rate_limit"]:
         facts["rate limit"] = f"{report['rate_limit']:.2g} a second"
     if report["steady_rate"] is not None:

@@ -240,7 +240,9 @@ def tune_on_log(
         f"{STRAIGHT_SECONDS:g} s of straight flight would add. The score is their root sum square."
     )
     names, nodes = ("score", "prediction error", "windup"), basis.nodes(best)
-    return Tuning(ranked, scores[PAPER], names, method, judge.step, nodes, warnings, held_out, unit=unit)
+    return Tuning(
+        ranked, scores[PAPER], names, method, judge.step, nodes, warnings, held_out, unit=unit
+    )
 
 
 def _first_part(flight: Flight, share: float) -> Flight:

@@ -141,6 +141,8 @@ def record_of(windows: Windows, chosen: Mask, delay: float = 0.0) -> Record | No
         times = (flight.stamps[rows] - flight.origin) / SECOND
         if len(rows) and times[-1] - times[0] >= lead + max(SHORTEST, 8 * step):
             values = {name: source[rows].astype(np.float64) for name, source in sources.items()}
+            if {*demands} <= {*values}:  # under an angle loop the demanded rate is feedback
+                values[demands[1]] *= np.isnan(values[demands[0]])
             values |= {name: np.nan_to_num(values[name]) for name in demands if name in values}
             values["clipped"] = np.where(np.abs(values[axis.rate]) >= windows.clipping, 1.0, 0.0)
             pieces.append(_resampled(times, values, step, round(step / windows.step)))

@@ -105,7 +105,9 @@ def _differ(windows: Windows, first: Part, second: Part, parts: list[Part]) -> b
     gain = float(np.log(np.abs(ratios)).mean())
     if np.mean(ratios).real < 0:
         return True
-    if abs(gain) < max(math.log(_least_change(windows)), SIGNIFICANT * math.hypot(first.error, second.error)):
+    if abs(gain) < max(
+        math.log(_least_change(windows)), SIGNIFICANT * math.hypot(first.error, second.error)
+    ):
         return False
     if windows.airspeed or abs(gain) > math.log(SPEED_RANGE) or a.damping * b.damping <= 0:
         return True
@@ -149,7 +151,10 @@ def _likeliest_change(windows: Windows, among: Mask, judge: Part) -> int | None:
     evidence = _evidence(windows, among, judge.trial)
     if (count := len(evidence.used)) < 2 * FEWEST:
         return None
-    factors, missed = [(evidence.surface, _least_change(windows))], min(1 - judge.validation.explained, 0.6)
+    factors, missed = (
+        [(evidence.surface, _least_change(windows))],
+        min(1 - judge.validation.explained, 0.6),
+    )
     # On the ground the "damping" is that of the shaking, and changes all the time.
     if abs(_mean(*evidence.surface)[0]) > IDLE and windows.flight.axis == "roll":
         factors.append((evidence.damping, CHANGED**2))
@@ -160,7 +165,9 @@ def _likeliest_change(windows: Windows, among: Mask, judge: Part) -> int | None:
             (x, x_error), (y, y_error) = (_mean(*sums[:, side]) for side in (inside, ~inside))
             # An aircraft does not change and change back, but it does take off and land.
             ratio = least if stop == count else SPEED_RANGE**2
-            enough = max((ratio - 1) * max(min(abs(x), abs(y)), IDLE), missed * max(abs(x), abs(y), 1))
+            enough = max(
+                (ratio - 1) * max(min(abs(x), abs(y)), IDLE), missed * max(abs(x), abs(y), 1)
+            )
             if abs(x - y) > max(enough, SCANNED * math.hypot(x_error, y_error)):
                 # A span has two ends to choose, and so gains more by chance than a cut does.
                 edge = _edge(sums, evidence.variance, start, stop)
@@ -255,7 +262,7 @@ def _sums(windows: Windows, among: Mask, trial: Trial) -> Floats:
         still = dict.fromkeys({*structure.states, *structure.surfaces}, np.zeros(len(record)))
         commands = {name: still[name] for name in structure.surfaces} | record.commands
         record = replace(record, signals=still | record.signals, commands=commands)
-        run = Run(Predictor(record, structure), theta)
+        run = Run(Predictor(record, structure, trial.predictor.second_order), theta)
         columns = np.hstack([run.errors[:, None], run.slopes(terms) * theta[terms, None]])
         # The first output is the axis's rate, and its innovation holds none of the others.
         white = trial.whitened(columns)[0, :, : len(record)] * record.scored

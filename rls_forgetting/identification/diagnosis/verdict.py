@@ -175,8 +175,13 @@ def _fault_of_fit(windows: Windows, part: Part) -> str:
             f"the dead time is beyond the {-AHEAD:g} to {LONGEST_LAG:g} s that are searched; "
             "check that the signals share a clock, or give --delay"
         )
+    demanded = response.instrument != surface
     instant = _answer_time(model) < QUICKEST and response.excited < 2 * MOSTLY_FEEDBACK
-    if instant or response.excited < ONLY_FEEDBACK or _is_autopilot(model, feedback):
+    if (
+        instant
+        or response.excited < ONLY_FEEDBACK
+        or (not demanded and _is_autopilot(model, feedback))
+    ):
         return f"the fit describes the autopilot's answer to the aircraft, not the aircraft; {cure}"
     if axis.name == "roll" and model.damping > 0:
         return f"the fit has the roll rate growing by itself, as no wing does; {cure}"

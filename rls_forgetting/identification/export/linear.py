@@ -84,6 +84,7 @@ def state_space(models: Sequence[Model], servos: bool = True) -> StateSpace:
     used = dict.fromkeys(name for row in rows.values() for name in row if name not in rows)
     inputs = list(dict.fromkeys([*(model.axis.surface for model in models), *used]))
     delays = []
+    second_order = {name for m in models if m.second_order for name in (m.axis.surface, *m.lags)}
     for name in inputs:
         delay, servo = lags.get(name, (0.0, 0.0)) if servos else (0.0, 0.0)
         delays.append(max(delay, 0.0))
@@ -92,6 +93,10 @@ def state_space(models: Sequence[Model], servos: bool = True) -> StateSpace:
             for row in rows.values():
                 row[position] = row.pop(name, 0.0)
             rows[position] = {position: -1 / servo, name: 1 / servo}
+            if name in second_order:
+                speed, stiffness = f"{name}_speed", 2 / servo**2
+                rows[position] = {speed: 1.0}
+                rows[speed] = {position: -stiffness, speed: -2 / servo, name: stiffness}
     a, b = (
         np.array([[row.get(name, 0.0) for name in names] for row in rows.values()])
         for names in (list(rows), inputs)

@@ -191,7 +191,7 @@ def axis_parameters(found: Assessment, base: Given | None = None) -> Nodes:
         axis=axis.name,
         damping=_short(min(_damping(model), 0.0)),
         phase_margin=PHASE_MARGIN,
-        servo=min(_short(model.servo), _short(lag)),
+        servo=0.0 if model.second_order else min(_short(model.servo), _short(lag)),
         trim=_short(float(np.clip(-model.fit["bias"] / model.effectiveness, -limit, limit))),
     )
     estimator, controller = nodes[axis.own("estimator")], nodes[axis.own("controller")]
@@ -276,8 +276,8 @@ def check_closed_loop(
     learning, control = (ALL_TABLES[name].resolve(nodes[name]) for name in names)
     learner, controller = Learner(learning), Controller(control)
     # The stated lag is the model's, or longer where the log has hidden some of it.
-    dead_time = max(control["delay"] - model.servo, 0.0)
-    servo = Servo(dead_time, model.servo, rate_limit=model.rate_limit or 0.0)
+    lag = 0.0 if model.second_order else model.servo
+    servo = Servo(max(control["delay"] - lag, 0.0), lag, rate_limit=model.rate_limit or 0.0)
 
     if axis.name == "yaw":  # something else holds the wings level
         model = replace(model, coupled={"beta": model.flow})

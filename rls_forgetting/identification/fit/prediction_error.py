@@ -16,7 +16,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg.lapack import dtbtrs
 
-from rls_forgetting.aircraft.servo import earlier, rate_limited, through_servo
+from rls_forgetting.aircraft.servo import earlier, rate_limited, recursion, through_servo
 from rls_forgetting.identification.data.record import GRID, KNOWN, Record
 from rls_forgetting.identification.fit import solve
 from rls_forgetting.identification.models.structures import FLOW_RATES, Structure
@@ -32,6 +32,8 @@ first is for 50 Hz and a hidden flow angle, which only those frequencies reveal.
 FLOOR_ROWS = 40
 LONGEST_LAG = 0.35
 """Seconds, of the dead time and of the servo."""
+FASTEST = 2.0
+"""Time constants of damping in one step. A faster mode cannot be told from none."""
 USUAL_SERVO = 0.04, 0.1
 """Seconds: the prior's centre and spread."""
 TAILS = 3.0
@@ -49,8 +51,8 @@ class Predictor:
     white noise of the size `FLOOR` would have.
     """
 
-    def __init__(self, record: Record, structure: Structure) -> None:
-        self.record, self.structure = record, structure
+    def __init__(self, record: Record, structure: Structure, second_order: bool = False) -> None:
+        self.record, self.structure, self.second_order = record, structure, second_order
         terms, surfaces, outputs = structure.terms, len(structure.surfaces), structure.measured
         self.delay, self.servo, self.slew = (len(terms) + k * surfaces for k in range(3))
         self.corrections = [(output, output) for output in range(outputs)]
@@ -77,13 +79,16 @@ class Predictor:
 
         lags = [(0.0, math.inf), *[(0.04, 0.1)] * (surfaces - 1), *[USUAL_SERVO] * surfaces]
         priors = (
-            [(term.usual, term.spread) for term in terms] + lags + [(0.0, math.inf)] * (1 + len(self.corrections))
+            [(term.usual, term.spread) for term in terms]
+            + lags
+            + [(0.0, math.inf)] * (1 + len(self.corrections))
         )
         self.usual, self.spread = np.array(priors).T
         self.low, self.high = np.full((2, len(priors)), [[-math.inf], [math.inf]])
         self.low[self.delay :], self.high[self.delay :] = 0.0, LONGEST_LAG
         self.high[self.slew :], self.low[self.gains] = 1.0, 0.3 * record.step
         self.low[self.gains][outputs:] = -1.0
+        self.low[structure.index(record.axis.rate, record.axis.rate)] = -FASTEST / record.step
         self.high[: self.delay] = [term.most for term in terms]
 
     def padded(self, values: Floats, fill: float = 0.0) -> Floats:
@@ -100,6 +105,8 @@ class Predictor:
                 most = float(np.ptp(record.commands[name])) * step / slew
                 self._limited = (servo, slew), rate_limited(moves, step, servo, most)
             moves = self._limited[1]
+        if self.second_order and servo > 1e-4:
+            moves = _second_order(moves, 2 * servo / step)
         fine = through_servo(moves[None], step, float(theta[self.delay + number]), servo)[0]
         return self.padded(fine if len(fine) == len(record) else (fine[::2] + fine[1::2]) / 2)
 
@@ -146,8 +153,12 @@ class Run:
         self._phi, self._gamma = predictor.transition(theta)
         self._free = predictor.padded(1.0 - (record.leading | record.clipped), 1.0)
         gains = np.zeros((size, outputs, predictor.rows))
-        for (state, output), gain in zip(predictor.corrections, theta[predictor.gains], strict=True):
-            gains[state, output] = gain * self._free + predictor.padded(record.leading) * (state == output)
+        for (state, output), gain in zip(
+            predictor.corrections, theta[predictor.gains], strict=True
+        ):
+            gains[state, output] = gain * self._free + predictor.padded(record.leading) * (
+                state == output
+            )
         # x[k] = Φ·(x + gains·(y − x))[k − 1] + Γ·pushes[k] is one banded triangular system.
         passed = np.einsum("ijk,jlk->ilk", self._phi, earlier(gains))
         band = np.zeros((predictor.rows, size, 2 * size))
@@ -306,6 +317,17 @@ def _bounded_step(
             break
         move, moving = np.clip(move, low, high), moving & ~outside
     return move
+
+
+def _second_order(commands: Floats, lag: float) -> Floats:
+    """The commands that make a first-order servo move as a Butterworth one with the same lag would.
+
+    This is (1 + τs)/(1 + τs + τ²s²/2) by Tustin's rule, with `lag` = 2τ/step.
+    """
+    square = lag**2 / 2
+    first, second, third = 1 + lag + square, 2 - 2 * square, 1 - lag + square
+    bends = np.diff(commands, 2, prepend=[commands[0]] * 2) * square / first
+    return commands - recursion(bends, -second / first, -third / first)
 
 
 def _past(errors: Floats) -> Floats:

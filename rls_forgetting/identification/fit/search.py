@@ -4,6 +4,7 @@ A rival's distance from the best fit is a part of its uncertainty that no curvat
 """
 
 import math
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +13,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from rls_forgetting.aircraft.servo import earlier, recursion
 from rls_forgetting.identification.data.record import AHEAD, Record, lagged
 from rls_forgetting.identification.fit import solve
-from rls_forgetting.identification.fit.prediction_error import Predictor, Run, Trial, attempt, refine
+from rls_forgetting.identification.fit.prediction_error import (
+    Predictor,
+    Run,
+    Trial,
+    attempt,
+    refine,
+)
 from rls_forgetting.identification.models.structures import FLOW_RATES, structure_for
 from rls_forgetting.logs.source import Floats, Stamps
 
@@ -48,6 +55,8 @@ class Known:
     cross: bool = True
     """Whether the signals of other axes may join the model."""
     early: bool = False
+    second_order: bool = False
+    """Whether the servo is taken to be of second order."""
     usual_lags: Priors | None = None
 
 
@@ -77,7 +86,8 @@ def search(record: Record, known: Known) -> Choice:
     free = free + [best.predictor.slew] * bool(best.theta[best.predictor.slew])
     if known.servo is not None or known.usual_lags:
         return Choice(best, free, [], None)
-    return _with_servo(best, free)
+    choice = _with_servo(best, free)
+    return _with_second_order(choice.best, free) or choice
 
 
 def carried_over(trial: Trial, predictor: Predictor) -> Floats:
@@ -158,7 +168,9 @@ def _cost(trial: Trial) -> float:
 
 def _problem(record: Record, known: Known) -> tuple[Predictor, list[int]]:
     """The predictor, and the places of the parameters to search."""
-    predictor = Predictor(record, structure_for(record, known.angle, known.cross))
+    predictor = Predictor(
+        record, structure_for(record, known.angle, known.cross), known.second_order
+    )
     for at, prior in zip((predictor.delay, predictor.servo), known.usual_lags or (), strict=False):
         predictor.usual[at], predictor.spread[at] = prior
     free = predictor.spread > 0
@@ -252,6 +264,20 @@ def _with_rate_limit(best: Trial, free: list[int]) -> Trial:
         return best
     limited = refine(limited, [*free, predictor.slew], 8)
     return limited if limited.cost < best.cost - CLOSE * inflation(best) else best
+
+
+def _with_second_order(best: Trial, free: list[int]) -> Choice | None:
+    """Such a servo keeps its gain for longer, which otherwise passes for more damping and power."""
+    predictor, theta = copy(best.predictor), best.theta.copy()
+    lag = theta[predictor.delay] + theta[predictor.servo]
+    if lag < 1.5 * predictor.record.step or predictor.delay not in free:
+        return None
+    predictor.second_order = True
+    theta[predictor.servo] = servo = max(theta[predictor.servo], 0.35 * lag)
+    theta[predictor.delay] = lag - servo
+    trial = refine(attempt(predictor, theta, best.weights), free, 8)
+    better = trial.cost < best.cost - WORTH_A_TERM * inflation(best)
+    return Choice(trial, free, [], None) if better else None
 
 
 def inflation(trial: Trial) -> float:

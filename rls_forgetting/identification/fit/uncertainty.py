@@ -240,7 +240,11 @@ def model_at(predictor: Predictor, theta: Floats) -> Model:
     record, structure, axis = predictor.record, predictor.structure, predictor.record.axis
     equations: Equations = {state: {} for state in structure.states}
     for term, value in zip(structure.terms, theta.tolist(), strict=False):
-        if term.signal not in ("level", "speed", *ROLLING):  # they do not move with the short period
+        if term.signal not in (
+            "level",
+            "speed",
+            *ROLLING,
+        ):  # they do not move with the short period
             equations[term.state]["roll" if term.signal == "bank" else term.signal] = value
     own = equations.pop(axis.rate)
     first = [name for name in (axis.name, axis.rate, axis.surface) if name in own]
@@ -260,6 +264,7 @@ def model_at(predictor: Predictor, theta: Floats) -> Model:
         structure.mix,
         rebuilt=len(structure.states) > structure.measured,
         travel=travel,
+        second_order=predictor.second_order,
         rate_limit=travel / slew if slew else None,
     )
 
@@ -277,7 +282,10 @@ class _Simulator:
             terms += [Term(ROLL_ERROR, name) for name in ("roll_rate", "gyro", ROLL_ERROR)]
             states, self._fixed = (*structure.states, ROLL_ERROR), [1.0, -1.0, -2 / WASHOUT]
             structure = replace(structure, states=states, terms=(*structure.terms, *terms))
-            predictor, gyro = Predictor(record, structure), record.motion["roll_rate"]
+            predictor, gyro = (
+                Predictor(record, structure, predictor.second_order),
+                record.motion["roll_rate"],
+            )
             predictor.known["gyro"] = predictor.padded((gyro + earlier(gyro)) / 2)
         self._predictor = predictor
 

@@ -34,6 +34,8 @@ class Model:
         Standard errors of the terms, and of `delay`, `servo`, `steady_rate` and `total_lag`.
     delay, servo : float
         The dead time from a held command, and the servo's time constant, in s.
+    second_order : bool
+        Whether the servo is 1/(1 + τs + τ²s²/2) rather than 1/(1 + τs), for τ = `servo`.
     reference_airspeed : float or None
         In m/s; None if the fit used no airspeed.
     coupled : dict
@@ -70,6 +72,7 @@ class Model:
     """From one end of the surface's motion in the fit to the other."""
     swap: tuple[float, float, float] | None = None
     """The damping, effectiveness and servo of a fit as good, with the two lags swapped."""
+    second_order: bool = False
     rate_limit: float | None = None
     """The servo's, in units a second, where it shows."""
     nonlinear: dict[str, tuple[float, float]] = field(default_factory=dict)
@@ -161,7 +164,14 @@ class Model:
         shares = {self.axis.surface: 1.0}
         shares |= {"rudder": mix} if mix and "rudder" in self.lags else {}
         lags = self.lags | {self.axis.surface: (self.delay, self.servo)}
-        inputs = {n: x * np.exp(-s * lags[n][0]) / (1 + s * lags[n][1]) for n, x in shares.items()}
+        inputs = {}
+        for name, share in shares.items():
+            delay, servo = lags[name]
+            inputs[name] = (
+                share
+                * np.exp(-s * delay)
+                / (1 + s * servo + self.second_order * (s * servo) ** 2 / 2)
+            )
         return self._unlagged(model.equations, s, inputs)
 
     def all_modes(self) -> dict[str, float]:

@@ -119,8 +119,8 @@ def structure_for(record: Record, angle: bool = True, cross: bool = True) -> Str
         Term(
             "alpha",
             "alpha",
-            -20 * falling,
-            20 * falling,
+            -lift,
+            lift,
             -1.5 * falling * bool(record.airspeed) - 0.02,
         ),
         Term("alpha", "pitch_rate", 1.0, slip),
