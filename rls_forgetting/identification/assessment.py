@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
+import numpy as np
+
 from rls_forgetting.aircraft.axes import AXES, Axis
 from rls_forgetting.identification.data.record import grid_step, record_of
 from rls_forgetting.identification.data.screening import screen

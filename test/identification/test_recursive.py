@@ -57,7 +57,7 @@ def as_the_node(flight, settings):
 def test_the_samples_are_the_node_s_wherever_the_blocks_end(given, seed, monkeypatch):
     monkeypatch.setattr(regression, "BLOCK", (7, 100, 333, 5000)[seed // 2])
     monkeypatch.setattr(screening, "WINDOW", (2048, 50, 3)[seed % 3])
-    monkeypatch.delattr(recursive, "_state_by_state")
+    monkeypatch.delattr(regression, "_state_by_state")
     flight, settings = rough_flight(seed), ESTIMATOR.resolve(given)
     phis, ys, skipped = as_the_node(flight, settings)
     ours = samples_of(flight, settings)
