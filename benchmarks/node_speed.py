@@ -1,6 +1,13 @@
-"""The nodes in real time: latency and processor use beside bare rclpy, and the rates they hold."""
+"""The nodes in real time: latency and processor use beside bare rclpy, and the rates they hold.
 
+    python -m benchmarks.node_speed [--no-rates]
+
+The ratios of processor time hold on a busy computer too. Latencies and rates need an idle one.
+"""
+
+import argparse
 import math
+import os
 import time
 from contextlib import ExitStack
 from functools import partial
@@ -16,7 +23,7 @@ from sensor_msgs.msg import JointState
 from benchmarks.ros_processes import node_words, own_domain, running
 from rls_forgetting.aircraft.state import State
 from rls_forgetting.nodes.runtime.messages import stamp_of, write_state
-from rls_forgetting.nodes.runtime.topics import Mailbox
+from rls_forgetting.nodes.runtime.topics import EXECUTOR, Mailbox
 
 NODES = "rls_forgetting.nodes"
 ROUNDS, STATES_A_ROUND = 6, 500
@@ -58,16 +65,20 @@ class Pinger(Node):
 
 
 def beside_bare_rclpy() -> None:
-    """The two set-ups take turns, each idle while the other is measured."""
+    """The set-ups take turns: a bare relay, and our nodes under each executor."""
     with ExitStack() as stack:
         relay = stack.enter_context(
             running("benchmarks.bare_relay", "--ros-args", namespace="bare")
         )
-        ours = {
-            name: stack.enter_context(running(NODES, *node_words(name, "case1"), namespace="ours"))
-            for name in ("estimator", "controller")
-        }
-        groups = {"bare": {"bare relay": relay}, "ours": ours}
+        groups = {"bare": {"bare relay": relay}}
+        for group in ("stock", "ours"):
+            os.environ[EXECUTOR] = group
+            groups[group] = {
+                f"{name}, {group}": stack.enter_context(
+                    running(NODES, *node_words(name, "case1"), namespace=group)
+                )
+                for name in ("estimator", "controller")
+            }
         pingers = {group: Pinger(group) for group in groups}
         delays: dict[str, list[float]] = {group: [] for group in groups}
         load: dict[str, list[float]] = {name: [] for group in groups.values() for name in group}
@@ -76,21 +87,21 @@ def beside_bare_rclpy() -> None:
             pinger.measure(200)
         for _ in range(ROUNDS):
             for group, processes in groups.items():
-                for process in processes.values():
-                    process.cpu_percent()
+                before = {name: sum(each.cpu_times()[:2]) for name, each in processes.items()}
                 delays[group] += pingers[group].measure(STATES_A_ROUND)
                 for name, process in processes.items():
-                    load[name].append(process.cpu_percent())
+                    used = sum(process.cpu_times()[:2]) - before[name]
+                    load[name].append(1e6 * used / STATES_A_ROUND)
 
     print("\nstate to command   median ms   p99 ms   median of bare's")
     for group, seconds in delays.items():
         median, p99 = np.percentile(seconds, [50, 99])
         ratio = median / np.median(delays["bare"])
         print(f"  {group:<16}{median * 1e3:10.2f}{p99 * 1e3:9.2f}{ratio:12.2f}")
-    print("\nprocessor use     % of a core   of the relay's")
+    print("\nprocessor time     µs a state   of the relay's")
     for name, shares in load.items():
         ratio = np.mean(shares) / np.mean(load["bare relay"])
-        print(f"  {name:<16}{np.mean(shares):10.1f}{ratio:14.2f}")
+        print(f"  {name:<18}{np.mean(shares):8.0f}{ratio:14.2f}")
 
 
 def fly(config: str, hz: int, seconds: float) -> bool:
@@ -128,13 +139,19 @@ def fly(config: str, hz: int, seconds: float) -> bool:
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--no-rates", action="store_true")
+    rates = not parser.parse_args().no_rates
     with own_domain():
         rclpy.init()
         beside_bare_rclpy()
-        print("\nreal time          s     Hz  achieved  answered in time  estimated  largest roll")
-        fly("case1", 100, 100.0)
-        held = [hz for hz in RATES if fly("aileron_loss", hz, 10.0)]
-        print(f"The highest rate held, to 1% and with 99% in time: {max(held, default=0)} Hz")
+        if rates:
+            print(
+                "\nreal time          s     Hz  achieved  answered in time  estimated  largest roll"
+            )
+            fly("case1", 100, 100.0)
+            held = [hz for hz in RATES if fly("aileron_loss", hz, 10.0)]
+            print(f"The highest rate held, to 1% and with 99% in time: {max(held, default=0)} Hz")
         rclpy.shutdown()
 
 

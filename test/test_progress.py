@@ -1,4 +1,4 @@
-"""`make test-versions` runs these on Ubuntu 22.04's tqdm too."""
+"""`make test-ubuntu` runs these on Ubuntu 22.04's tqdm too."""
 
 from rls_forgetting import progress
 
@@ -6,7 +6,7 @@ from rls_forgetting import progress
 def step(show=True):
     with progress.progress_bar("reading", 10, "rows", show) as bar:
         bar.update(4)
-        bar.refresh()
+        assert bar.n == 4
 
 
 def test_a_quick_step_writes_nothing(capsys, monkeypatch):

@@ -5,12 +5,12 @@ from collections import deque
 
 from rls_forgetting.aircraft.state import SECOND
 
-# Arrivals this far apart show a real gap. Nearer ones show only the jitter of delivery.
+# Nanoseconds between arrivals that count as a real gap. Less is the jitter of delivery.
 GAP = SECOND // 10
 
 
 class RisingClock:
-    """Adds an offset that undoes each step back, and gives it up when the clock leaps ahead."""
+    """Adds an offset that cancels each step back of a clock. A step forward reduces it again."""
 
     def __init__(self) -> None:
         self.offset = 0
@@ -40,22 +40,22 @@ class RisingClock:
 
 # mavros stamps the servo outputs from a 32-bit count of microseconds.
 WRAP = 2**32 * 1000
-# A stamp further than this from the attitude's is on another clock, and says nothing.
+# A stamp further than this from the attitude's is taken to be on another clock, and is ignored.
 OTHER_CLOCK = 60 * SECOND
-# An autopilot stamps the outputs of one cycle a little after its attitude.
+# An autopilot stamps the outputs of one cycle up to this many nanoseconds after its attitude.
 SAME_CYCLE = 2_000_000
 # A fault lasts this long at least: beyond the estimator's `max_gap`, so that its filter restarts.
 QUARANTINE = 3 * SECOND // 10
-# A topic may be this much slower than asked, and one value may be this many intervals old.
+# Tolerances, as ratios: a topic's interval to the one asked for, and a value's age to that.
 SLACK, DROPOUT = 1.1, 4.0
 
 
 class Held:
     """Holds one signal's values until an attitude reaches their stamps.
 
-    A value that is held while the real surface moves on is a wrong regressor: late by τ, it makes L
-    wrong by 1/(1 + τ·damping), and at a few hertz L can change sign. No filter brings back what a
-    slow topic left out, so such a signal reads as NaN.
+    A value that is held while the real surface moves is a wrong regressor. Late by τ, it scales L
+    by 1/(1 + τ·damping), and at a few hertz it can change L's sign. So a signal that is slow or
+    late reads as NaN.
     """
 
     def __init__(self) -> None:
@@ -76,7 +76,7 @@ class Held:
         self._waiting.append((value, stamp))
 
     def forget_stamps(self) -> None:
-        """Take what is waiting as due: the clock that stamped it has been set."""
+        """Give the waiting values to the next attitude, because their clock has been set."""
         self._waiting = deque(((value, None) for value, _ in self._waiting), self._waiting.maxlen)
         self._clear_at = 0
 
@@ -86,7 +86,7 @@ class Held:
         if not min_rate:
             self.fault = ""
             return self._value
-        if math.isnan(self._interval):  # one value says nothing of the rate, and serves one state
+        if math.isnan(self._interval):  # with one value the rate is unknown: use it for one state
             self._first_read = stamp if self._first_read is None else self._first_read
             return self._value if stamp == self._first_read else math.nan
         longest = SECOND / min_rate

@@ -163,7 +163,7 @@ class Arrivals:
 
 
 class BaseNode(ConfiguredNode):
-    """Lives as `start`, callbacks until `done` or a signal, then `close`.
+    """Runs `start`, then its callbacks until `done` or a signal, and then `close`.
 
     In any executor `start` is the first callback, and `destroy_node` calls `close`. Each of the
     two runs once, whoever else calls it.

@@ -45,7 +45,7 @@ def run_nodes(make: Maker, name: str, argv: Sequence[str], stop: Stop) -> None:
         with stop.at_once(_interrupt):
             for node in nodes:
                 node.start()
-        # What exists by now lasts. Left unfrozen, a full collection would stall a callback.
+        # Freeze what the start allocated, or a full collection of it would stall a callback.
         gc.collect()
         gc.freeze()
         spin(nodes[0], stop, *nodes[1:])

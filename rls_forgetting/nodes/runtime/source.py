@@ -24,7 +24,7 @@ PROGRESS = "recorder_progress"
 RESEND = 0.05
 # Seconds to wait, once the run is under way, for a listener that may have died.
 PATIENCE = 3.0
-# Seconds behind the clock beyond which the lost time is given up instead of made up.
+# Up to this many seconds behind the clock are made up. Beyond it the clock starts again.
 LONGEST_LAG = 1.0
 # Seconds between states below which a replay could outrun the recorder.
 FAST = 0.002

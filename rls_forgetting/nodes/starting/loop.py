@@ -133,7 +133,7 @@ class _Watch:
 def _run_of(
     recording: Recording, config: Scenario, failure: str, faults: Mapping[Axis, str]
 ) -> Run:
-    """Make a row of each state. In real time an answer may be missing; the one before stands."""
+    """Make a row of each state. In real time an answer may be missing; the one before is used."""
     messages = recording.read_back()
     terms = {axis: config.estimator_of(axis).terms for axis in config.axes}
     logbook = Logbook(config, Plant(config.plant).model.reference_airspeed)
