@@ -244,9 +244,9 @@ class FixedPid:
 def adaptive(aircraft: Aircraft, hazard: Hazard, probe: bool = False, **more: Any) -> AdaptiveLoop:
     """Return the loop for this hazard's axis, told the healthy L and lag unless it is to probe."""
     a = hazard.known(aircraft)
-    guess = (None, None) if probe else (a.effectiveness, a.lag)
+    effectiveness, lag = (None, None) if probe else (a.effectiveness, a.lag)
     airspeed = AIRSPEED if hazard.plant.get("measure_airspeed", True) else None
-    return AdaptiveLoop(*guess, a.kp, a.kd, airspeed, hazard.axis, **more)
+    return AdaptiveLoop(effectiveness, lag, a.kp, a.kd, airspeed, hazard.axis, **more)
 
 
 class Result(NamedTuple):

@@ -6,6 +6,7 @@ Each cell is tracking / activity, as multiples of the oracle PID's.
 """
 
 import argparse
+from typing import Any
 
 from benchmarks.flights import AIRCRAFT, Aircraft
 from rls_forgetting.aircraft.axes import ROLL
@@ -28,10 +29,14 @@ FLIGHTS: dict[str, dict[str, float]] = {
 
 def scenario(a: Aircraft, flight: str, phase_margin: float, seed: int) -> Scenario:
     """Return 40 s of this flight. Every design is told the healthy L and the lag."""
-    plant = {"theta": [a.damping, a.effectiveness], "gust.rms": a.gust, "duration": 40}
+    plant: dict[str, Any] = {
+        "theta": [a.damping, a.effectiveness],
+        "gust.rms": a.gust,
+        "duration": 40,
+    }
     plant |= {"servo.delay": a.dead_time, "servo.lag": a.servo, "seed": seed}
     guesses = {"effectiveness": a.effectiveness, "delay": a.lag}
-    nodes = {
+    nodes: dict[str, dict[str, Any]] = {
         "plant": plant | _STEADY | FLIGHTS[flight],
         "estimator": guesses,
         "controller": guesses | {"kp": a.kp, "kd": a.kd, "phase_margin": phase_margin},

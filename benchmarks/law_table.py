@@ -57,7 +57,7 @@ def rows(scenario: str, seeds: range, jobs: int | None) -> list[list[str]]:
             text = f"**{value:.2g}**" if value == min(medians.values()) else f"{value:.2g}"
             lost = runs[law].count(math.inf)
             cells.append(f"{text} ({lost} lost)" if lost else text)
-        table.append([*cells, f"{medians['variable_rate'] / medians['shin_lee']:.3g}"])
+        table.append(cells)
     return table
 
 
@@ -75,12 +75,7 @@ def main() -> None:
         parser.error("--seeds must be at least 1, and --first-seed at least 0")
     seeds = range(args.first_seed, args.first_seed + args.seeds)
 
-    header = [
-        "scenario",
-        "RMSE of θ̂",
-        *(f"`{law}`" for law in LAWS),
-        "`variable_rate` ÷ `shin_lee`",
-    ]
+    header = ["config", "RMSE of θ̂", *(f"`{law}`" for law in LAWS)]
     _print_row(header)
     _print_row(["---"] * len(header))
     for scenario in args.scenarios or SCENARIOS:

@@ -38,7 +38,7 @@ class Servo:
 
     def advance(self, command: float, dt: float) -> float:
         """Hold a command for dt seconds, and return the integral of the position over them."""
-        waiting, area = self._waiting, 0.0
+        waiting, lag, area = self._waiting, self.lag, 0.0
         if dt > 0.0:
             waiting.append((dt, command))
         while dt > 1e-12 and waiting:
@@ -46,7 +46,13 @@ class Servo:
             if span > dt:
                 waiting.appendleft((span - dt, target))
                 span = dt
-            area += span * self.follow(target, span)
+            if self.rate_limit or self.backlash:
+                area += span * self.follow(target, span)
+            else:  # the linear case, without a call: the learner does this on every sample
+                gap = self._horn - target
+                left = gap * math.exp(-span / lag) if lag else 0.0
+                area += target * span + (gap - left) * lag
+                self.position = self._horn = target + left
             dt -= span
         return area
 
