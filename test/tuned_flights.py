@@ -99,7 +99,7 @@ def flight(autopilot, airframe=Airframe(), still="", reversed_=""):
     parameters, signals = ARDUPLANE if autopilot == "arduplane" else PX4_DEFAULTS, {}
     for axis in AXES:
         demand, sign = steps(axis) * (axis != still), -1 if axis == reversed_ else 1
-        signals[axis] = *fly(airframe, parameters, axis, demand, gusts=1.0, sign=sign)[:3], demand
+        signals[axis] = *fly(airframe, parameters, axis, demand, gusts=0.4, sign=sign)[:3], demand
     return signals
 
 

@@ -61,7 +61,8 @@ def run(args: argparse.Namespace) -> int:
     if args.out:
         make_folder(args.out)
 
-    axes = [assess(flight, progress=True) for flight in flights]
+    axes = [assess(flights[0], progress=True)]
+    axes += [assess(flight, progress=True, roll=axes[0]) for flight in flights[1:]]
     report = propose_gains(axes, given, args.own_units)
     report["axes"] = {
         name: report["axes"].get(name) or AxisProposal(name, {}, str(loaded[name])).as_dict()

@@ -29,6 +29,9 @@ from rls_forgetting.logs.source import Floats
 FULL_TRAVEL = math.pi / 4
 SLEW_UNIT = 45 * FULL_TRAVEL
 """SMAX for a half travel a second."""
+TARGET_HZ = 8.0
+"""FLTT, as AUTOTUNE's level 8 sets it in roll. It lags the angle loop by 20 ms, where the default
+of 3 Hz lags it by 53 ms."""
 _GAINS = ("FF", "P", "I", "D", "D_FF", "IMAX", "PDMX", "SMAX", "STAU")
 _FILTERS = ("FLTT", "FLTE", "FLTD", "NTF", "NEF")
 _ANGLE = ("TCONST", "RMAX", "RMAX_UP", "RMAX_DN", "RLL", "ACCEL")
@@ -103,13 +106,12 @@ class ArduPlane(Controller):
         return _Law(self, gains, period)
 
     def complete(self, gains: Gains, plant: Plant) -> dict[str, Any]:
-        """FLTT as AUTOTUNE sets it, and a slew limit that is on and that the servo can follow."""
+        """Add FLTT, and a slew limit that is on and that the servo can follow."""
         slew = self.current["slew"] if self.current["slew"] > 0 else 150.0
         if slew > SLEW_UNIT * plant.rate_limit:
             slew = math.floor(SLEW_UNIT * plant.rate_limit)
-        target_hz = np.maximum(np.round(10 / (2 * math.pi * gains["tau"]), 1), 2.0)
         angle_p = {"angle_p": 0.0} if "angle_p" in self.names else {}
-        return {**self.current, **gains, **angle_p, "target_hz": target_hz, "slew": slew}
+        return {**self.current, **gains, **angle_p, "target_hz": TARGET_HZ, "slew": slew}
 
 
 class _Law(Law):

@@ -26,7 +26,7 @@ PEAK_SENSITIVITY = 2.0
 """On every plant. It guarantees 6 dB of gain margin and 29° of phase margin."""
 EXTRA_GAIN, EXTRA_DELAY = 1.15, 0.01
 """Added to the fit for what a log cannot show, such as another load or a tired servo; in s."""
-OVERSHOOT = {"roll": math.radians(1.8), "pitch": math.radians(1.2)}
+OVERSHOOT = {"roll": math.radians(1.8), "pitch": math.radians(1.5)}
 """In `STEP`, also with `EXTRA_GAIN`."""
 SURFACE_NOISE = 0.02
 """The RMS share of the surface's travel that the gyro's noise may cause. Its peaks then stay
@@ -42,8 +42,8 @@ INTEGRAL_RATIO = (0.3, 1.5)
 """The range of I/(FF + P), in 1/s."""
 TIME_CONSTANT = (0.2, 2.0)
 """The angle loop's range in s. The shortest is that of AUTOTUNE's level 8, and PX4's minimum."""
-UPSET_WEIGHT = 0.25
-"""1% less error through a step is worth 4% more upset from a jump in trim."""
+UPSET_WEIGHT = 0.2
+"""1% less error through a step is worth 5% more upset from a jump in trim."""
 
 STEP = {"roll": math.radians(40), "pitch": math.radians(12)}
 STEP_SECONDS, TRIM_JUMP = 3.0, 0.2
@@ -144,7 +144,7 @@ class Margins:
     peak_sensitivity: float
     airspeed: float
     frequency: float
-    """With `airspeed`, where the sensitivity peaks, in rad/s."""
+    """With `airspeed`, where the sensitivity peaks or the loop oscillates, in rad/s."""
 
 
 def low_pass_share(cutoff_hz: Any, period: float) -> Any:
@@ -192,29 +192,26 @@ class Loops:
     def margins(self, gains: Gains) -> Margins:
         """The least margins of one set of gains. The gain margin is that of raising them."""
         loops = self.around(gains)
-        stable = all(map(self.stable, loops, self.plants))
+        unstable = [k for k, each in enumerate(self.plants) if not self.stable(loops[k], each)]
         distance = np.abs(1 + loops)
-        row, column = np.unravel_index(distance.argmin(), distance.shape)
-        real = _crossings(loops.imag, loops).real
-        factors = -1 / real[real < 0]
-        factors = factors[factors > 1] if stable else factors[factors <= 1]
-        unit = _crossings(np.abs(loops) - 1, loops)
-        phases = np.degrees(np.angle(-unit))
-        phases = np.abs(phases) if stable else phases[phases <= 0]
-        nearest = np.min if stable else np.max
+        row = unstable[0] if unstable else distance.min(axis=1).argmin()
+        real = _falls(-loops.imag, loops).real
+        factors = -1 / real[(real < 0) & ((real > -1) | bool(unstable))]
+        phases = np.degrees(np.angle(-_falls(np.abs(loops) - 1, loops)))
+        phases = phases if unstable else np.abs(phases)
         return Margins(
-            stable,
-            float(20 * np.log10(nearest(factors))) if len(factors) else None,
-            float(nearest(phases)) if len(phases) else None,
+            not unstable,
+            float(20 * np.log10(factors.min())) if len(factors) else None,
+            float(phases.min()) if len(phases) else None,
             float(1 / distance.min()),
             float(self.airspeeds[row]),
-            float(self.omega[column]),
+            float(self.omega[distance[row].argmin()]),
         )
 
 
-def _crossings(level: Floats, values: Complexes) -> Complexes:
-    """The values, interpolated, wherever `level` changes sign along its rows."""
-    rows, columns = np.nonzero(level[:, :-1] * level[:, 1:] < 0)
+def _falls(level: Floats, values: Complexes) -> Complexes:
+    """The values, interpolated, wherever `level` falls through zero along its rows."""
+    rows, columns = np.nonzero((level[:, :-1] > 0) & (level[:, 1:] <= 0))
     before, after = (rows, columns), (rows, columns + 1)
     share = level[before] / (level[before] - level[after])
     return np.asarray(values[before] + share * (values[after] - values[before]))
@@ -247,7 +244,7 @@ def simulate(
         surface += clip(outputs[k + 1] + part * (outputs[k] - outputs[k + 1]) - surface, reach)
         state[-1] = surface
         state = transition @ state
-    return np.arange(count) * period, angles, law.limited
+    return np.linspace(0, count * period, count, endpoint=False), angles, law.limited
 
 
 def clip(value: Any, limit: Any) -> Any:

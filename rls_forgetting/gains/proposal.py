@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from itertools import chain
 from typing import Any
 
@@ -143,7 +143,7 @@ class Autopilot:
             return outcome
 
         flown = model.reference_airspeed or controller.airspeeds[1]
-        nominal = self._plant(found, controller, model, flown)
+        nominal = _with_limits(self._plant(found, controller, model, flown), found, model)
         if nominal.steady_rate <= 0:
             outcome.reason = (
                 f"the {found.axis.surface} is reversed: it moves the aircraft against the "
@@ -236,25 +236,17 @@ class Autopilot:
         self, found: Assessment, controller: Controller, model: Model, airspeed: float
     ) -> Plant:
         """The model at an airspeed, from the controller's output, with the rudder's mix."""
-        known, flown = model.reference_airspeed is not None, controller.airspeeds[1]
         # A log that is slower than the loop shows no steps, so the fit's delay has their hold.
         logged_hz = found.flight.rates.get(found.axis.surface, math.inf)
         hold = controller.period / 2 if logged_hz * controller.period < 0.75 else 0.0
-        system = state_space([model.at(airspeed) if known else model], servos=False)
-        a, b = system.a, system.b[:, 0]
+        if not model.reference_airspeed:  # The flight is taken to have been at cruise.
+            model = replace(model, reference_airspeed=controller.airspeeds[1])
+        system = state_space([model.at(airspeed)])
+        b = system.b[:, 0]
         if found.axis.name == "roll" and "rudder" in system.inputs:
             b = b + (self.mix - model.mix) * system.b[:, system.inputs.index("rudder")]
-        if not known:  # The flight is taken to have been at cruise, and time scales with speed.
-            a, b = a * (airspeed / flown), b * (airspeed / flown) ** 2
-        c = np.eye(len(a))[system.states.index(found.axis.rate)]
-        if model.servo > 1e-3:
-            a = np.block([[a, b[:, None]], [np.zeros(len(a)), -1 / model.servo]])
-            b, c = np.eye(len(a))[-1] / model.servo, np.append(c, 0.0)
-        surface, travel = found.flight.aileron, 1.0
-        if found.flight.saturated.get(found.axis.surface):
-            travel = float(np.abs(surface).max())
-        rate_limit = model.rate_limit or SERVO_RATE * travel
-        return Plant(a, b, c, model.delay - hold, airspeed, travel, rate_limit)
+        c = np.eye(len(b))[system.states.index(found.axis.rate)]
+        return Plant(system.a, b, c, model.delay - hold, airspeed)
 
     def _cautions(self, found: Assessment, controller: Controller) -> list[str]:
         flight, axis, cautions = found.flight, found.axis.name, []
@@ -338,6 +330,17 @@ def _as_typed(value: float) -> float:
     return float(str(np.float32(value))) if abs(value) < 1e6 else value
 
 
+def _with_limits(plant: Plant, found: Assessment, model: Model) -> Plant:
+    """Add the surface's stop and speed. A servo that showed no limit is as fast as it was asked
+    to be over the 0.1 s that a common one needs for half its travel, or as fast as that one."""
+    flight = found.flight
+    surface, rows = flight.aileron, max(round(0.1 / found.windows.step), 1)
+    travel = float(np.abs(surface).max()) if flight.saturated.get(found.axis.surface) else 1.0
+    asked = np.quantile(np.abs(surface[rows:] - surface[:-rows]), 0.995) / 0.1
+    rate_limit = model.rate_limit or max(SERVO_RATE * travel, float(asked))
+    return replace(plant, travel=travel, rate_limit=rate_limit)
+
+
 def _rate_limits(controller: Controller, plant: Plant, fastest: float) -> dict[str, float]:
     """Limits that suit the aircraft, in place of those that are still the firmware's own."""
     if controller.axis == "roll":
@@ -389,17 +392,18 @@ def _summary(old: Margins, before: dict[str, Any], after: dict[str, Any], kept: 
     if kept:
         return "Today's gains are already as good as any that were found. Keep them."
     today, new = before["step"], after["step"]
-    where = f"at {old.frequency / (2 * math.pi):.1f} Hz at {old.airspeed:.0f} m/s"
+    where = f"at {old.airspeed:.0f} m/s, at about {old.frequency / (2 * math.pi):.1f} Hz"
     opening = ""
     if not old.stable:
         return (
-            f"Today's gains oscillate, {where}. The new ones are stable, and follow a "
+            f"Today's gains oscillate {where}. The new ones are stable, and follow a "
             f"{new['size_deg']}° step with {new['overshoot_deg']:.1f}° of overshoot."
         )
     if old.peak_sensitivity > RINGING:
-        opening = f"Today's gains nearly oscillate, {where}. "
+        opening = f"Today's gains nearly oscillate {where}. "
+    overshoots = today["overshoot_deg"], new["overshoot_deg"]
+    ending = ", and the overshoot from {:.1f}° to {:.1f}°".format(*overshoots)
     return (
         f"{opening}Through a {new['size_deg']}° step, the new gains take the mean error from "
-        f"{today['error_deg']:.1f}° to {new['error_deg']:.1f}°, and the overshoot from "
-        f"{today['overshoot_deg']:.1f}° to {new['overshoot_deg']:.1f}°."
+        f"{today['error_deg']:.1f}° to {new['error_deg']:.1f}°{ending * (max(overshoots) > 0.5)}."
     )

@@ -112,7 +112,9 @@ def comparison(tuning: Report, name: str) -> tuple[list[Row], list[Row]]:
 
     def row(label: str, key: str, form: str) -> Row:
         values = [(side | side["step"])[key] for side in (axis["before"], axis["after"])]
-        old, new = ("none" if value is None else form.format(value) for value in values)
+        old, new = (
+            "none" if value is None else form.format(value).replace("-", "−") for value in values
+        )
         if not axis["before"]["stable"] and key not in ("gain_margin_db", "integral_ratio"):
             old = "unstable"
         return label, old, new, ""
@@ -172,7 +174,7 @@ def _close_up(check: Validation, label: str) -> dict[str, Any] | None:
     first = int(np.argmax(energy[ends] - energy))
     rows = slice(first, ends[first] + 1)
     curves = [
-        Curve("measured", "data", check.times[rows], check.measured[rows]),
+        Curve("measured", "wide", check.times[rows], check.measured[rows]),
         Curve("model", "model", check.times[rows], check.simulated[rows]),
     ]
     return _chart(curves, _TIME, label, unit=_DEGREES)

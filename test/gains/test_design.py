@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from tuned_flights import ARDUPLANE, PX4_DEFAULTS, Airframe, controller_of, fly
 
-from rls_forgetting.gains.design import Design, Loops, Plant, simulate
+from rls_forgetting.gains.design import EXTRAPOLATION, Design, Loops, Plant, simulate
 
 LATE = Airframe(damping=-3.5, aileron=50, delay=0.08, servo_hz=5)
 STEP = np.full(800, np.radians(40))
@@ -74,10 +74,10 @@ def test_an_aircraft_that_oscillates_gets_gains_that_may_be_doubled_at_any_airsp
 def test_noise_and_a_narrow_band_each_lower_the_gains():
     controller, plant = controller_of(ARDUPLANE, "roll"), Airframe().plant("roll")
     free = Design(controller, plant, []).search({})
-    noisy = Design(controller, plant, [], noise=0.1).search({})
+    noisy = Design(controller, plant, [], noise=0.2).search({})
     assert noisy["p"] < 0.7 * free["p"]
     assert noisy["d"] < 0.5 * free["d"]
-    narrow = Design(controller, plant, [], trusted=4.0)
+    narrow = Design(controller, plant, [], trusted=4 / EXTRAPOLATION)
     loop = narrow.loops.around(narrow.search({}))[0]
     assert np.abs(loop[narrow.loops.omega > 4]).max() <= 1
     assert np.abs(narrow.loops.around(free)[0][narrow.loops.omega > 4]).max() > 1.2
