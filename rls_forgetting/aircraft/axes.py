@@ -12,6 +12,15 @@ from rls_forgetting.aircraft.state import State
 from rls_forgetting.aircraft.terms import TERMS
 from rls_forgetting.errors import InputError, nearest
 
+# Physical: −Zα/V of a small aircraft at its reference airspeed, in 1/s. In the short period the
+# angle of attack obeys  α̇ = q − HEAVE·v·α.  From half to twice this, the fitted L hardly changes.
+HEAVE = 6.0
+
+
+def next_alpha(alpha: float, pitch_rate: float, speed: float, dt: float) -> float:
+    """Return the angle of attack dt seconds on, by the short-period approximation."""
+    return alpha + (alpha - pitch_rate / (HEAVE * speed)) * math.expm1(-HEAVE * speed * dt)
+
 
 @dataclass(frozen=True)
 class Axis:

@@ -12,6 +12,7 @@ from rls_forgetting.control.reference import Reference, ReferenceModel
 from rls_forgetting.control.supervisor import Mode, Supervisor
 from rls_forgetting.learning.method import Estimate
 from rls_forgetting.learning.screen import Order, Timeline
+from rls_forgetting.learning.whitened import LONG_STEP
 from rls_forgetting.parameters.sections.controller import ControllerSettings
 from rls_forgetting.parameters.spec import Settings
 
@@ -19,10 +20,12 @@ __all__ = ["Controller", "Mode"]
 
 # A longer silence counts as this many seconds, so that no gap lets the command jump.
 LONGEST_STEP = 0.25
+# Seconds of a silence through which the reference model moves on.
+LONGEST_GAP = 2.0
 # Seconds: over which a takeover fades in, and the other pilot's trim and our own are averaged.
 TAKEOVER, THEIR_TRIM, OLD = 0.25, 2.5, 3.0
-# On the ground the reference model waits within this many radians of the aircraft.
-GROUND_PULL = 0.03
+# On the ground the reference is followed only within this many radians of the aircraft.
+GROUND_PULL = 0.15
 # The first probe follows the reference only within this many radians of where it began.
 PROBE_PULL = 0.2
 
@@ -41,7 +44,7 @@ class Controller:
         self.refused_estimates = 0
         self.model = Model(settings)
         self._reference = Reference(settings)
-        self._supervisor = Supervisor(settings)
+        self._supervisor = Supervisor(settings, self.model)
         self._design = new_design(settings)
         self._now = ControlInputs(State(0, 0.0, 0.0, 0.0), 0.0, 0.0, ReferenceModel(), self.model)
         self._timeline = Timeline()
@@ -49,7 +52,7 @@ class Controller:
         self._command: float | None = None
         self._in_charge = False
         self._their_trim: float | None = None
-        self._offset = self._old_integral = self._watched = 0.0
+        self._offset = self._old_integral = self._watched = self._elapsed = 0.0
 
     @property
     def mode(self) -> Mode:
@@ -64,7 +67,7 @@ class Controller:
     @property
     def warnings(self) -> dict[str, str]:
         """What is wrong now, short of a fault: a sentence under each key."""
-        found = {}
+        found = self._supervisor.warnings()
         settings, model = self._settings, self.model
         plain = model.terms and not model.unbiased and not settings.probe
         if plain and settings.design == "follow" and settings.adaptive:
@@ -125,13 +128,14 @@ class Controller:
         theta: Sequence[float],
         std: Sequence[float] = (),
         lag: float = math.nan,
+        rate_limit: float = math.inf,
     ) -> None:
         """Use this estimate from now on, unless it is malformed, non-finite or stale."""
         stale = (
             stamp < self._estimate_stamp
             and abs((self._timeline.newest or 0) - stamp) > self._settings.estimate_timeout * SECOND
         )
-        if not stale and self.model.take(Estimate(terms, theta, std, lag)):
+        if not stale and self.model.take(Estimate(terms, theta, std, lag, rate_limit)):
             self._estimate_stamp = stamp
         else:
             self.refused_estimates += 1
@@ -150,12 +154,12 @@ class Controller:
             return _clip(self._command, 0.0, settings.aileron_limit)
         if previous_stamp is None or order is Order.RESTARTED:
             self._first_stamp = previous_stamp = own.stamp
-        dt = min(max(own.stamp - previous_stamp, 0) / SECOND, LONGEST_STEP)
+        self._elapsed = min(max(own.stamp - previous_stamp, 0) / SECOND, LONGEST_GAP)
         self.reference = self._reference.at(own.stamp - self._first_stamp)
 
         if self.model.along < 0.0 and not (settings.effectiveness or self._supervisor.has_flown):
             self.model.forget_side()  # a sign that it found, and has not flown on, may change
-        now = self._inputs(own, dt)
+        now = self._inputs(own, min(self._elapsed, LONGEST_STEP))
         mode = self._supervisor.decide(now)
         if mode is Mode.STANDBY:
             self._command = self._stand_by(now)
@@ -181,11 +185,12 @@ class Controller:
             surface = self._command or 0.0
         if (angle, surface) != (state.angle, state.surface):
             state = State(state.stamp, angle, state.rate, surface).carrying(state.more)
-        ground = supervisor.ground
-        ground.observe(state, dt, settings.reference_airspeed, model.response)
+        supervisor.detector.observe(state, dt, settings.reference_airspeed)
         now.state, now.dt, now.reference = state, dt, reference
-        now.step += 0.02 * (min(dt, 2.0 * now.step) - now.step)
-        now.speed, now.caution = max(ground.airspeed.ratio, 0.5), supervisor.oscillation.caution
+        now.gap = dt > (LONG_STEP + 0.5) * max(now.step, 0.02)
+        now.step += 0.05 * (min(dt, 3.0 * now.step) - now.step)
+        now.speed = supervisor.detector.airspeed.ratio
+        now.caution, now.backoff = supervisor.limit_cycle.caution, supervisor.resonance.backoff
         if self.mode is not Mode.FAULT:
             model.learn_trim(dt)
         return now
@@ -222,16 +227,16 @@ class Controller:
             if mode is Mode.PROBING and not self._supervisor.has_flown:  # the model is rough
                 now.reference = _clip(now.reference, self._supervisor.probe_start, PROBE_PULL)
                 now.caution *= 1.5
+            if mode is Mode.GROUND:
+                now.reference = _clip(now.reference, state.angle, GROUND_PULL)
             lag = settings.delay if settings.design == "pid" else model.lag
-            now.reference_model.advance(
-                0.0 if taking_over else dt, now.reference, settings.kp, settings.kd, lag
-            )
+            # A reference that changed during a gap is taken to have changed in its middle.
+            parts = 2 if now.gap else 1
+            for _ in range(parts):
+                span = 0.0 if taking_over else self._elapsed / parts
+                now.reference_model.advance(span, now.reference, settings.kp, settings.kd, lag)
             if mode is Mode.GROUND:  # also undo what was wound up before the ground showed
                 self._design.integral = self._old_integral
-                now.reference_model.start(
-                    _clip(now.reference_model.angle, state.angle, GROUND_PULL), 0.0
-                )
-                now.reference_model.advance(0.0, now.reference, settings.kp, settings.kd, lag)
             self._old_integral += (self._design.integral - self._old_integral) * dt / OLD
             demand = self._design.command(now)
             if taking_over and self._command is not None and not mid_probe:

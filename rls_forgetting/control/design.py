@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
 
-from rls_forgetting.aircraft.axes import AXES
+from rls_forgetting.aircraft.axes import AXES, next_alpha
 from rls_forgetting.aircraft.state import State
 from rls_forgetting.aircraft.terms import TERMS
 from rls_forgetting.control.margins import LEAD_FILTER, gains, pid_gains
@@ -28,12 +28,16 @@ class ControlInputs:
     """The airspeed over its reference."""
     caution: float = 1.0
     """Tune the feedback as if the lag were this many times as long."""
+    backoff: float = 0.0
+    """How far to lower the gains toward those of `pid`."""
+    gap: bool = False
+    """States were lost before this one."""
     step: float = 0.01
     """The usual seconds between states."""
 
 
 class Design(ABC):
-    """Turns a moment into a command. The `Controller` limits that, and supervises."""
+    """Turns the inputs into a command. The `Controller` limits that, and supervises."""
 
     supervised: ClassVar[bool] = True
     """It follows the reference model closely enough for a departure to mean a fault."""
@@ -99,11 +103,16 @@ class Cancel(Design):
 EASING = 0.1
 # In 1/s: how fast the smoothed angle follows the measured one, and the drift what is left over.
 ANGLE_BANDWIDTH, DRIFT_BANDWIDTH = 12.0, 3.0
+# Physical: more radians than noise or drift put between the two, so a jump of the attitude.
+ANGLE_JUMP = 0.04
+# The lag that a rate limit adds: the share of the time that the servo needs to catch up, the lags
+# for which that is remembered, and the most, in lags.
+LATE_SHARE, LATE_MEMORY, MOST_LATE = 0.4, 10.0, 3.0
 
 
-def wary(effectiveness: float, doubt: float) -> float:
+def cautious(effectiveness: float, std: float) -> float:
     """Return L⁺."""
-    return math.copysign(math.hypot(effectiveness, 2.0 * doubt), effectiveness)
+    return math.copysign(math.hypot(effectiveness, 2.0 * std), effectiveness)
 
 
 class Follow(Design):
@@ -120,7 +129,8 @@ class Follow(Design):
     """
 
     _angle: float | None = None
-    _drift = _last_rate = _slow_error = 0.0
+    _drift = _last_rate = _slow_error = _alpha = _late = 0.0
+    _horn: float | None = None
     _push: float | None = None
     _adaptation: float | None = None
 
@@ -128,12 +138,13 @@ class Follow(Design):
         state, m, model, dt, v = now.state, now.reference_model, now.model, now.dt, now.speed
         share, damping, effect = self._blended(now)
         b = min(damping, 0.0)
-        lag = model.lag * now.caution
+        caution = max(now.caution, self._behind(now))
+        lag = model.lag * caution
         w, k, integral_gain, lead = gains(
-            b / now.caution, lag, self.settings.phase_margin, now.step
+            b / caution, lag, self.settings.phase_margin, now.step, now.backoff
         )
         gain, drift = self.axis.kinematics(state)
-        angle = self._smoothed(state.angle, gain * state.rate + drift, dt)
+        angle = self._smoothed(state.angle, gain * state.rate + drift, now)
         drift += self._drift
 
         correction = k * (m.late_angle - angle) / gain
@@ -145,14 +156,34 @@ class Follow(Design):
         # The other terms are cancelled where the aircraft will be when this command acts.
         ahead = state.rate + m.rate - m.late_rate
         others = model.others(angle + m.angle - m.late_angle, ahead)
+        if self.axis.name == "pitch" and "alpha" not in state.more:  # the short period
+            self._alpha = next_alpha(self._alpha, (m.rate - drift) / gain, v, dt)
+            others += model.coefficient("alpha") * self._alpha
         others = share * others + (damping - b) * ahead / v
         behind = 0.0 if self._push is None else self._push - m.acceleration
         self._push = m.acceleration + behind * math.exp(-dt / (EASING * model.lag))
         forward = (self._push - b * v * (m.rate - drift)) / gain - v * v * others
-        careful = v * v * wary(effect, share * model.doubt)
-        integral = self.integrate(dt * integral_gain * error / careful)
-        feedback = (w * (error + lead) - b * v * correction) / careful
+        careful = v * v * cautious(effect, 0.5 * share * model.flown_std)
+        damper = w * (rate_error + lead) / cautious(effect, share * model.flown_std)
+        integral = self.integrate((now.step if now.gap else dt) * integral_gain * error / careful)
+        feedback = damper / (v * v) + (w - b * v) * correction / careful
         return forward / (v * v * effect) + feedback + integral
+
+    def _behind(self, now: ControlInputs) -> float:
+        """Return the factor by which the servo's rate limit has lately lengthened the lag.
+
+        Gains that ignore it turn a large error into a lasting oscillation, as a pilot's do.
+        """
+        model, surface = now.model, now.state.surface
+        if self._horn is None or math.isinf(model.rate_limit):
+            self._horn = surface
+        else:
+            self._horn += min(
+                max(surface - self._horn, -model.rate_limit * now.dt), model.rate_limit * now.dt
+            )
+        late = abs(surface - self._horn) / (model.rate_limit * model.lag)
+        self._late = max(self._late * math.exp(-now.dt / (LATE_MEMORY * model.lag)), late)
+        return min(max(LATE_SHARE * self._late, 1.0), MOST_LATE)
 
     def _blended(self, now: ControlInputs) -> tuple[float, float, float]:
         """Return the estimate's share in the model, and the damping and L that result."""
@@ -168,20 +199,19 @@ class Follow(Design):
         damping = share * model.damping + (1.0 - share) * settings.damping
         return share, damping, share * model.effectiveness + (1.0 - share) * settings.effectiveness
 
-    def _smoothed(self, angle: float, rate: float, dt: float) -> float:
+    def _smoothed(self, angle: float, rate: float, now: ControlInputs) -> float:
         """Return the angle without its noise, and note what part of its rate the gyro misses.
 
         That drift is a gyro's bias, or a turn where the state lacks the rest of the attitude.
         """
-        if self._angle is None or dt * ANGLE_BANDWIDTH >= 1.0:
-            expected = angle if self._angle is None else self._angle + dt * (rate + self._drift)
-            self._angle, share = expected, 1.0
+        if self._angle is None or now.gap:
+            self._angle = angle
         else:
-            self._angle += dt * (0.5 * (rate + self._last_rate) + self._drift)
-            share = dt * ANGLE_BANDWIDTH
-        step = share * (angle - self._angle)
-        self._angle += step
-        self._drift += step * DRIFT_BANDWIDTH
+            self._angle += now.dt * (0.5 * (rate + self._last_rate) + self._drift)
+            apart = min(max(angle - self._angle, -ANGLE_JUMP), ANGLE_JUMP)
+            step = min(now.dt * ANGLE_BANDWIDTH, 1.0) * apart
+            self._angle = angle - apart + step if abs(apart) < ANGLE_JUMP else angle
+            self._drift += step * DRIFT_BANDWIDTH
         self._last_rate = rate
         return self._angle
 
@@ -232,10 +262,10 @@ class Damper(Design):
             rate -= turn / airspeed
         steady = rate if self._steady is None else self._steady
         self._steady = steady + (rate - steady) * now.dt / (WASHOUT + now.dt)
-        effect = wary(model.effectiveness, model.doubt)
+        effect = cautious(model.effectiveness, model.flown_std)
         if settings.effectiveness and (settings.design == "pid" or not settings.adaptive):
             effect = settings.effectiveness
-        w = gains(0.0, model.lag * now.caution).rate
+        w = gains(0.0, model.lag * now.caution, backoff=now.backoff).rate
         return w * (self._steady - rate) / (effect * now.speed**2)
 
 

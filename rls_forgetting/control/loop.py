@@ -1,7 +1,10 @@
 """`AdaptiveLoop`: the nodes' estimator and controller in one object, without ROS."""
 
 import math
-from collections.abc import Mapping
+import warnings
+import weakref
+from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 from rls_forgetting.aircraft.axes import AXES, find_axis
@@ -9,6 +12,7 @@ from rls_forgetting.aircraft.state import LARGEST_SIGNAL, SECOND, State
 from rls_forgetting.control.controller import Controller, Mode
 from rls_forgetting.errors import InputError, nearest
 from rls_forgetting.learning.learner import Learner
+from rls_forgetting.learning.saved_estimate import EstimateSaver, check_writable, load_if_asked
 from rls_forgetting.parameters.tables import ALL_TABLES
 
 
@@ -68,12 +72,33 @@ def answer(learner: Learner, controller: Controller, state: State) -> float | No
 class AdaptiveLoop:
     """Learns one axis of an aircraft, and flies it.
 
-    `effectiveness` is a guess of L in rad/s² per unit of command, with the right sign and within
-    a factor of three. `delay` is a guess of the dead time plus the servo's time constant. If either
-    is left out, the loop begins with a probe. `kp` and `kd` set the reference model, and `limit`
-    the largest command. Any other parameter of the two nodes may be given by name, such as `law`
-    or `servo`. A bad sample or setting raises ValueError and changes nothing.
+    Parameters
+    ----------
+    effectiveness : float, optional
+        A guess of L, in rad/s² per unit of command: the right sign, within a factor of three.
+    delay : float, optional
+        A guess of the dead time plus the servo's time constant, in seconds. If either guess is
+        left out, the loop begins with a probe.
+    kp, kd : float
+        The reference model m̈ = kp·(r − m) − kd·ṁ, in 1/s² and 1/s.
+    reference_airspeed : float, optional
+        The airspeed at which the guesses hold, in m/s. Without it, nothing is scaled by airspeed.
+    axis : {"roll", "pitch", "yaw"}
+        Yaw is only damped.
+    limit : float
+        The largest command each way.
+    **settings
+        Any other parameter of the estimator or the controller, such as `phase_margin`, `law` or
+        `servo`. `wrap` is on. It starts from `load_path`, and writes `save_path` every
+        `save_every` seconds of flight, on `save`, and when it is deleted or the program ends.
 
+    Raises
+    ------
+    ValueError
+        For a bad setting, or a `load_path` or `save_path` that cannot be used.
+
+    Examples
+    --------
     >>> loop = AdaptiveLoop(effectiveness=20.0, delay=0.02)
     >>> angle = rate = command = 0.0
     >>> for k in range(2000):
@@ -85,6 +110,7 @@ class AdaptiveLoop:
     """
 
     _stamp: int | None
+    _finish: Callable[[], object] = staticmethod(lambda: None)
 
     def __init__(
         self,
@@ -99,7 +125,7 @@ class AdaptiveLoop:
     ) -> None:
         self._axis = find_axis(axis)
         nodes = follow_parameters(effectiveness, delay, kp, kd, reference_airspeed, axis)
-        nodes[self._axis.own("controller")]["aileron_limit"] = limit
+        nodes[self._axis.own("controller")] |= {"aileron_limit": limit, "wrap": True}
         offered = {name for node in nodes for name in ALL_TABLES[node].parameters}
         if unknown := sorted(settings.keys() - offered):
             raise InputError(
@@ -116,11 +142,12 @@ class AdaptiveLoop:
         if reference_airspeed is not None and not float(reference_airspeed):
             raise InputError("reference_airspeed: must be above 0; leave it out if there is none")
         self._settings = resolved
+        check_writable(resolved[0]["save_path"])
         self.reset()
 
     @property
     def model(self) -> dict[str, float]:
-        """Damping in 1/s, L, and the command that holds the rate at zero."""
+        """The estimate: `damping` in 1/s, `effectiveness`, and `trim` in units of command."""
         model = self._by_name(self._learner.estimate().theta)
         return model | {"trim": self._controller.model.trim}
 
@@ -145,7 +172,8 @@ class AdaptiveLoop:
     @property
     def warnings(self) -> dict[str, str]:
         """What is wrong now, short of a fault: a sentence under each key."""
-        return self._learner.warnings | self._controller.warnings
+        found = self._learner.warnings | self._controller.warnings
+        return found | ({"save_path": self._saver.problem} if self._saver.problem else {})
 
     @property
     def mode(self) -> str:
@@ -165,8 +193,32 @@ class AdaptiveLoop:
     ) -> float:
         """Learn from a sample, and return the command.
 
-        `applied` is the command in force since the step before, whoever gave it. The `signals`
-        are whatever else is measured, named as in `State.more`: `roll`, `yaw_rate`, `alpha`, ….
+        Parameters
+        ----------
+        time : float
+            In seconds. Steps need not be even, but may not go back.
+        angle, rate : float
+            The axis's angle in rad, and its body rate in rad/s.
+        applied : float
+            The command in force since the step before, whoever gave it.
+        reference : float
+            The angle to fly to, in rad and within ±π. It is reached the short way round.
+        airspeed : float, optional
+            In m/s.
+        engaged : bool
+            False while someone else flies. The loop then learns, and echoes `applied`.
+        **signals : float
+            Whatever else is measured, in SI units: `roll`, `yaw_rate`, `alpha`, `airborne`, ….
+
+        Returns
+        -------
+        float
+            The command, within ±`limit`. After a `fault` it is only the trim.
+
+        Raises
+        ------
+        ValueError
+            For a bad sample, which changes nothing.
         """
         time, reference = _number("time", time), _number("reference", reference)
         values = _number("angle", angle), _number("rate", rate), _number("applied", applied)
@@ -185,17 +237,53 @@ class AdaptiveLoop:
         self._controller.engage(bool(engaged))
         command = answer(self._learner, self._controller, self._axis.whole(stamp, *values, more))
         assert command is not None  # the sample is finite and in order
+        if self._save_path:
+            self._saver.save_if_due(self._save_path, self._learner.settings.save_every, time)
         return command
 
     def probe(self) -> None:
-        """Identify the aircraft anew, in cruise. Raises ValueError if it is not flying."""
+        """Identify the aircraft anew, by a probe of 3 to 5 s in cruise.
+
+        Raises
+        ------
+        ValueError
+            If the mode is not flying.
+        """
         if refusal := self._controller.probe():
             raise InputError(refusal)
 
+    def save(self) -> None:
+        """Write the estimate to `save_path` now, and wait for the disk.
+
+        Raises
+        ------
+        ValueError
+            If there is no `save_path`, or it cannot be written.
+        """
+        if not self._save_path:
+            raise InputError("save_path: is empty; give it to AdaptiveLoop")
+        self._saver.save(self._save_path)
+        self._saver.wait(None)
+        if self._saver.problem:
+            raise InputError(self._saver.problem)
+
     def reset(self) -> None:
-        """Clear any fault, and start over from the guesses."""
+        """Clear any fault, and start over from the guesses, or from `load_path` if there is one.
+
+        Raises
+        ------
+        ValueError
+            If `load_path` can no longer be read. The loop then goes on as it was.
+        """
         estimator, controller = self._settings
-        self._learner, self._controller = Learner(estimator), Controller(controller)
+        learner = Learner(estimator)
+        load_if_asked(learner, estimator)
+        self._finish()
+        self._learner, self._controller = learner, Controller(controller)
+        self._saver, path = EstimateSaver(learner), estimator["save_path"]
+        self._save_path = Path(path).expanduser().absolute() if path else None
+        if self._save_path:
+            self._finish = weakref.finalize(self, _save_at_end, self._saver, self._save_path)
         self._controller.take_estimate(0, *self._learner.estimate())
         self._controller.model.learn_trim(0.0)
         self._stamp = None
@@ -206,6 +294,12 @@ class AdaptiveLoop:
             "damping": by_term.get("rate", 0.0),
             "effectiveness": by_term.get(self._axis.surface, math.nan),
         }
+
+
+def _save_at_end(saver: EstimateSaver, path: Path) -> None:
+    saver.close(path)
+    if saver.problem:
+        warnings.warn(f"the estimate was not saved: {saver.problem}", stacklevel=1)
 
 
 def _number(name: str, value: Any) -> float:

@@ -32,11 +32,14 @@ class Margins(NamedTuple):
     delay: float
 
 
-def gains(damping: float, lag: float, phase_margin: float = 0.0, step: float = 0.01) -> Gains:
+def gains(
+    damping: float, lag: float, phase_margin: float = 0.0, step: float = 0.01, backoff: float = 0.0
+) -> Gains:
     """Return the gains of `follow` for a damping of at most 0 and a lag.
 
     With a `phase_margin` in degrees, the angle loop and the integral are lowered until the loop
-    has it at a sampling `step` in seconds, even if the lag is all dead time.
+    has it at a sampling `step` in seconds, even if the lag is all dead time. A `backoff` of 1 gives
+    the gains of `pid`, which are less than half as high at the frequencies of a structure.
 
     >>> aircraft = {"damping": -8.0, "lag": 0.07}
     >>> loop = open_loop(gains(**aircraft, phase_margin=45.0), **aircraft, servo=0.0)
@@ -44,11 +47,13 @@ def gains(damping: float, lag: float, phase_margin: float = 0.0, step: float = 0
     True
     """
     if not phase_margin:
-        return _lowered(damping, lag, 1.0)
+        return _lowered(damping, lag, 1.0, backoff)
     # Rounded toward the smaller margin, so that the search is seldom repeated.
     relative = math.ceil(20.0 * max(damping * lag, -10.0)) / 20.0
     hold = math.ceil(50.0 * min(step / lag, 1.0)) / 50.0
-    return _lowered(damping, lag, _share_for(phase_margin, relative, hold))
+    return _lowered(
+        damping, lag, _share_for(phase_margin, relative, hold, round(backoff, 1)), backoff
+    )
 
 
 def pid_gains(damping: float, lag: float) -> Gains:
@@ -87,21 +92,26 @@ def margins(loop: NDArray[np.complex128], frequencies: Array) -> Margins:
     return Margins(gain, math.degrees(spare), spare / float(np.interp(0.0, -size, frequencies)))
 
 
-def _lowered(damping: float, lag: float, share: float) -> Gains:
+def _lowered(damping: float, lag: float, share: float, backoff: float) -> Gains:
     """The integral costs the most phase for the least tracking, so it is lowered fastest."""
     w = 0.6 / lag
     k = min(0.38 / lag, 0.36 * (w - damping))
     # Where the aircraft's own damping outweighs w, the integral has that to push against.
     integral = k * max(0.5 * w, -0.8 * damping - 0.45 * w)
-    return Gains(w, k * share, integral * share**4)
+    lead = LEAD
+    if backoff:
+        pid, way = pid_gains(damping, lag), min(backoff, 1.0)
+        w, lead = w + backoff * (pid.rate - w), lead * (1.0 - way)
+        k, integral = k + way * (pid.angle - k), integral + backoff * (pid.integral - integral)
+    return Gains(w, k * share, integral * share**4, lead)
 
 
 @lru_cache(maxsize=1024)
-def _share_for(phase_margin: float, damping: float, step: float) -> float:
+def _share_for(phase_margin: float, damping: float, step: float, backoff: float) -> float:
     """Return the share for `_lowered`, by false position. Times are in units of the lag."""
 
     def spare(share: float) -> float:
-        loop = open_loop(_lowered(damping, 1.0, share), damping, 1.0, 0.0, step or 1e-3)
+        loop = open_loop(_lowered(damping, 1.0, share, backoff), damping, 1.0, 0.0, step or 1e-3)
         return math.degrees(np.interp(0.0, -np.log(np.abs(loop)), np.angle(-loop))) - phase_margin
 
     low, high = 0.1, 1.0

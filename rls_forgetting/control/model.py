@@ -6,13 +6,16 @@ from collections.abc import Sequence
 from rls_forgetting.aircraft.axes import AXES
 from rls_forgetting.aircraft.state import usable
 from rls_forgetting.aircraft.terms import TERMS
-from rls_forgetting.learning.ground import LEAST_SURE, Response
+from rls_forgetting.learning.ground import LEAST_CERTAIN, Response
 from rls_forgetting.learning.method import Estimate
 from rls_forgetting.parameters.sections.controller import ControllerSettings
 from rls_forgetting.parameters.sections.shared import USUAL_LAG
 
 # Seconds over which the trim is averaged: gusts move its estimate about.
 TRIM_MEMORY = 5.0
+# An estimate is trusted while the standard deviation of L is under this share of it. From UNSURE,
+# the last trusted model is flown for as long as it is within KEPT standard deviations.
+TRUSTED, UNSURE, KEPT = 0.25, 0.6, 1.5
 
 
 class Model:
@@ -27,7 +30,7 @@ class Model:
         """The command that holds the rate at zero."""
         self._places: dict[str, int] = {}
         self._trimmed = False
-        self._response_std: Sequence[float] = ()
+        self._trusted: tuple[float, float, float] | None = None  # |L|, its deviation, damping
         self._found_side = self._found_least = 0.0
         self.configure(settings)
 
@@ -39,7 +42,7 @@ class Model:
 
     def take(self, estimate: Estimate) -> bool:
         """Use this estimate from now on, unless it is malformed or not finite."""
-        terms, theta, std, _ = estimate
+        terms, theta, std, *_ = estimate
         if estimate == self.estimate:
             return bool(terms)
         if not (0 < len(terms) == len(theta) and usable(*theta)):
@@ -55,7 +58,7 @@ class Model:
 
     def forget_side(self) -> None:
         """Let the next estimate decide the sign of L again, where the settings do not."""
-        self._found_side = 0.0
+        self._found_side, self._trusted = 0.0, None
         self._derive()
 
     def others(self, angle: float, rate: float) -> float:
@@ -66,34 +69,37 @@ class Model:
                 total += self.estimate.theta[k] * TERMS[term](angle, rate, 0.0)
         return total
 
+    def coefficient(self, term: str) -> float:
+        """Return the estimate of a term by its own name, or 0."""
+        terms, theta, *_ = self.estimate
+        return theta[terms.index(term)] if term in terms and self.known else 0.0
+
+    def response(self) -> Response:
+        """Return what the aircraft must do if it is flying."""
+        effect = self.side * abs(self.effectiveness)
+        if self.unbiased:
+            return Response.of(self.estimate, self._axis)._replace(effect=effect)
+        return Response(self.damping, effect, self.lag, certain=LEAST_CERTAIN)
+
     def learn_trim(self, dt: float) -> None:
         """Move `trim` toward the estimate's, while that has a clear L."""
-        if "bias" in self._places and self.known and (self.along > self.doubt or not self._trimmed):
+        if "bias" in self._places and self.known and (self.along > self.std or not self._trimmed):
             now = -self.estimate.theta[self._places["bias"]] / self.effectiveness
             self.trim += (now - self.trim) * (dt / (TRIM_MEMORY + dt) if self._trimmed else 1.0)
             self._trimmed = True
 
     def _derive(self) -> None:
-        self._pick_values()
-        effect, std = self.side * abs(self.effectiveness), self.estimate.std
-        if not self.unbiased:
-            self.response = Response(self.damping, effect, self.lag, sure=LEAST_SURE)
-            """What the aircraft must do if it is flying."""
-        elif not std or std != self._response_std:  # a few times a second is often enough
-            self.response = Response.of(self.estimate, self._axis)._replace(effect=effect)
-        self._response_std = std if self.unbiased else ()
-
-    def _pick_values(self) -> None:
-        _, theta, std, lag = self.estimate
+        _, theta, std, lag, rate_limit = self.estimate
         self.unbiased = 0.0 < lag < 10.0
         """The estimate comes from the `whitened` method, which alone states a lag."""
         self.known = self.unbiased or not self._probe
         """There is a model to fly on."""
         self.lag = lag if self.unbiased else self._delay or 2.0 * USUAL_LAG
+        self.rate_limit = rate_limit if rate_limit > 0.0 else math.inf
         rate, surface = self._places.get("rate"), self._places.get("aileron")
         self.damping = self._damping if rate is None or not self.known else theta[rate]
-        self.doubt = 0.0
-        """The standard deviation of L."""
+        self.std = self.flown_std = 0.0
+        """The standard deviations of the estimated L, and of `effectiveness`."""
         if surface is None or not self.known:
             self.side = math.copysign(1.0, self._nominal) if self._nominal else 0.0
             self.along = abs(self._nominal)
@@ -107,7 +113,20 @@ class Model:
         self.along = self.side * theta[surface]
         """The estimated L times `side`: negative where the estimate has the opposite sign."""
         least = max(self._least, self._found_least if self._found_side else 0.0)
-        self.effectiveness = self.side * max(self.along, least)
-        """L, kept on its side and away from zero."""
         if std and 0.0 <= std[surface] < math.inf:
-            self.doubt = std[surface]
+            self.std = self.flown_std = std[surface]
+        size = self._fall_back() if self.unbiased else self.along
+        self.effectiveness = self.side * max(size, least)
+        """L, kept on its side and away from zero."""
+
+    def _fall_back(self) -> float:
+        """Return |L| to fly on: the last trusted one, moved only as far as the estimate insists."""
+        unsure = (self.std / max(self.along, 1e-9) - TRUSTED) / (UNSURE - TRUSTED)
+        reach = KEPT * self.std * min(max(unsure, 0.0), 1.0)
+        size, std, damping = self._trusted or (self.along, self.std, self.damping)
+        if abs(size - self.along) < reach:
+            self.flown_std, self.damping = min(std, self.std), damping
+        else:
+            size = self.along + math.copysign(reach, size - self.along)
+        self._trusted = size, self.flown_std, self.damping
+        return size

@@ -8,16 +8,25 @@ from enum import Enum
 
 from rls_forgetting.aircraft.axes import AXES
 from rls_forgetting.control import probe
-from rls_forgetting.control.alarms import PROBE_ROOM, Divergence, Oscillation
+from rls_forgetting.control.alarms import (
+    DEAD_AFTER,
+    PROBE_ROOM,
+    SUSPECT_AFTER,
+    DeadSurface,
+    Divergence,
+    LimitCycle,
+    Resonance,
+)
 from rls_forgetting.control.design import ControlInputs
-from rls_forgetting.learning.ground import LATELY, Ground
+from rls_forgetting.control.model import Model
+from rls_forgetting.learning.ground import FlightDetector
 from rls_forgetting.parameters.sections.controller import ControllerSettings
 
 # An opposite L is confident at this many standard deviations. It is a fault after a moment if the
 # aircraft is also leaving by DEPARTING radians, and otherwise after a while.
 CONFIDENT, MOMENT, WHILE, DEPARTING = 3.0, 0.06, 2.0, 0.12
 # A probe may end once L is known to GOOD, and has failed if at its end it is not to FAIR.
-GOOD, FAIR = 0.12, 0.25
+GOOD, FAIR = 0.16, 0.45
 
 
 class Mode(Enum):
@@ -36,10 +45,10 @@ class Mode(Enum):
 class Supervisor:
     """Call `decide` before each command, and `watch` with it."""
 
-    def __init__(self, settings: ControllerSettings) -> None:
+    def __init__(self, settings: ControllerSettings, model: Model) -> None:
         self.settings = settings
         self._axis = AXES[settings.axis]
-        self.ground = Ground(self._axis)
+        self.detector = FlightDetector(self._axis, model.response)
         self.engaged = True
         self.reset()
 
@@ -50,18 +59,42 @@ class Supervisor:
         self.probe_due = self.settings.probe
         self.has_flown = False
         self.probe = probe.Probe(self._axis)
-        self.oscillation = Oscillation()
+        self.limit_cycle = LimitCycle()
+        self.resonance, self._dead = Resonance(), DeadSurface()
+        self._went_dead = False
         self._divergence = Divergence()
         self._opposite_for = self.probe_start = self._command = 0.0
+
+    def warnings(self) -> dict[str, str]:
+        """Return what is wrong now, short of a fault."""
+        found, name, surface = self.detector.warnings, self._axis.name, self._axis.surface
+        if self.limit_cycle.caution > 1.05:
+            found["limit_cycle"] = (
+                f"{name} oscillated at {self.limit_cycle.hertz:.1f} Hz, so the gains are lowered; "
+                "check the servo's speed, the linkage and the lag"
+            )
+        if self.resonance.backoff > 0.1:
+            found["structural_mode"] = (
+                f"the {name} rate rang at {self.resonance.hertz:.1f} Hz, so the gains are lowered; "
+                "look for a structural mode, a loose gyro or vibration"
+            )
+        if self._dead.seconds > SUSPECT_AFTER or (self._went_dead and self.mode is Mode.GROUND):
+            found["dead_surface"] = (
+                f"{name} does not answer the {surface}: it is dead or jammed, unless the aircraft "
+                "is on the ground"
+            )
+        return found
 
     def decide(self, now: ControlInputs) -> Mode:
         """Move to the mode for this moment, and return it."""
         if self.mode is Mode.FAULT:
             return self.mode
         before, self.mode = self.mode, self._next(now)
+        if self.mode is not Mode.GROUND:
+            self._went_dead = self.detector.flown and not self.detector.airspeed.too_slow
         if self.mode is not before:
             self.has_flown |= self.mode is Mode.FLYING
-            self._divergence = Divergence()
+            self._divergence, self._dead = Divergence(), DeadSurface()
             self.probe = probe.Probe(self._axis, self.probe.gusts)
             self.probe_start = now.state.angle
         if self.mode is Mode.STANDBY:
@@ -80,38 +113,53 @@ class Supervisor:
         )
         if not (closely and self.settings.supervise):
             return
-        if diverges and now.model.along < -now.model.doubt < 0.0:
+        limit, flying = self.settings.aileron_limit, self.mode is Mode.FLYING
+        if flying and self.settings.design == "follow":
+            self.resonance.observe(now, limit)
+        if diverges and now.model.along < -now.model.std < 0.0:
             self._give_up(self._reversed(now))
         elif diverges:
             self._give_up(
                 f"{name} diverged: it ran {math.degrees(self._divergence.distance):.0f}° away "
                 f"against the command; the {self._axis.surface} is stuck, reversed or too weak"
             )
-        elif self.mode is Mode.FLYING and self.oscillation.sustained(
-            now, command, self.settings.aileron_limit
-        ):
+        elif flying and self._axis.holds_angle and self._is_dead(now):
             self._give_up(
-                f"{name} keeps oscillating at {self.oscillation.hertz:.1f} Hz; the lag is longer "
+                f"{name} has not answered the {self._axis.surface} for {self._dead.seconds:.0f} s; "
+                "it is dead or jammed"
+            )
+        elif flying and self.limit_cycle.sustained(now, command, limit):
+            self._give_up(
+                f"{name} keeps oscillating at {self.limit_cycle.hertz:.1f} Hz; the lag is longer "
                 f"than {now.model.lag:.3g} s, or L larger than {now.model.effectiveness:.3g}"
             )
 
+    def _is_dead(self, now: ControlInputs) -> bool:
+        """Whether the aircraft flies, large commands do nothing, and the estimate agrees."""
+        detector, dead, model = self.detector, self._dead, now.model
+        healthy = detector.trusted or model.response()
+        dead.observe(now, self._command, self.settings.aileron_limit, healthy)
+        if dead.seconds < DEAD_AFTER + model.lag or not (detector.reported or dead.wandered):
+            return False
+        if not detector.flown and dead.seconds < 2.0 * DEAD_AFTER:  # it may be a take-off run
+            return False
+        return detector.pinned or (model.unbiased and model.along < CONFIDENT * model.std)
+
     def _next(self, now: ControlInputs) -> Mode:
-        ground, model = self.ground, now.model
+        model = now.model
         if not self.engaged:
             return Mode.STANDBY
-        # A failed pitot reads low too, so a low airspeed counts only while nothing moves.
-        told = ground.told and (not ground.airspeed.too_slow or ground.still_for > LATELY)
-        if told or ground.held:
+        if self.detector.grounded:
             return Mode.GROUND
         if self.mode is Mode.PROBING and model.known:
-            elapsed, doubt = self.probe.elapsed, model.doubt / max(model.along, 1e-9)
-            if elapsed >= probe.SHORTEST and doubt <= (GOOD if elapsed < probe.LONGEST else FAIR):
+            elapsed, spread = self.probe.elapsed, model.std / max(model.along, 1e-9)
+            if elapsed >= probe.SHORTEST and spread <= (GOOD if elapsed < probe.LONGEST else FAIR):
                 self.probe_due = False
         return Mode.PROBING if self.probe_due or not model.known else Mode.FLYING
 
     def _opposite(self, now: ControlInputs) -> str:
         model, settings = now.model, self.settings
-        opposite = model.doubt and model.along < -CONFIDENT * model.doubt
+        opposite = model.std and model.along < -CONFIDENT * model.std
         self._opposite_for = self._opposite_for + now.dt if opposite else 0.0
         if self._opposite_for < MOMENT or not settings.supervise:
             return ""
@@ -129,7 +177,7 @@ class Supervisor:
         model = now.model
         return (
             f"the {self._axis.surface} acts with the opposite sign, as if reversed: "
-            f"L is learned as {model.side * model.along:.3g} ± {model.doubt:.2g}, "
+            f"L is learned as {model.side * model.along:.3g} ± {model.std:.2g}, "
             f"and was taken to be {'positive' if model.side > 0 else 'negative'}; "
             "check the servo's direction"
         )

@@ -9,7 +9,7 @@ import numpy as np
 from rls_forgetting.aircraft.axes import AXES
 from rls_forgetting.aircraft.state import SECOND, State
 from rls_forgetting.estimation.matrices import Array
-from rls_forgetting.learning.ground import WINDOW, Ground, Response
+from rls_forgetting.learning.ground import LEAST_CERTAIN, WINDOW, FlightDetector, Response
 from rls_forgetting.learning.lag_fit import BatchFit
 from rls_forgetting.learning.method import RECENT, Estimate, Memory, Plain
 from rls_forgetting.learning.screen import SKIP_CAUSES, Screen, SpikeGate
@@ -21,13 +21,13 @@ __all__ = ["RECENT", "SKIP_CAUSES", "Learner"]
 
 # The ground shows only after a while, so learning can be taken back by two seconds of flight.
 CHECKPOINT_EVERY, CHECKPOINTS = SECOND // 2, 5
-# A model of which less than this share is sure is still a guess.
-CLEAR = 0.8
+# Physical: the share of L that the errors of the model itself add to its standard deviation.
+MODEL_ERROR = 0.06
 # The standard deviations cost several updates, so they are worked out only after this many
 # samples, except while they change fast.
 STD_EVERY = 12
-# A stated lag is no longer in doubt after this many samples without a surprise.
-CHECKED = 1000
+# A rate limit in throws a second, and a backlash, that cost enough tracking to be reported.
+SLOW_SERVO, SLOP = 2.7, 0.03
 
 
 class Learner:
@@ -38,7 +38,7 @@ class Learner:
 
     _batch_fit: BatchFit | None
     _blind: bool
-    """There is no model until the batch_fit finds one."""
+    """There is no model until the batch fit finds one."""
     _std: list[float] | None
     _estimate: Estimate | None
     _stamp: int | None
@@ -70,7 +70,14 @@ class Learner:
     @property
     def warnings(self) -> dict[str, str]:
         """What is wrong with the aircraft or its sensors now: a sentence under each key."""
-        return {}
+        found = self._detector.warnings
+        if isinstance(self._method, Whitened):
+            _, _, rate_limit, backlash = self._method.servo_model
+            faults = [f"moves at most about {rate_limit:g} a second"] * (rate_limit <= SLOW_SERVO)
+            faults += [f"has slop of about ±{backlash:g}"] * (backlash >= SLOP)
+            if faults:
+                found["servo"] = f"the {self._axis.surface} {' and '.join(faults)}"
+        return found
 
     @property
     def settings(self) -> EstimatorSettings:
@@ -79,8 +86,11 @@ class Learner:
 
     def configure(self, settings: Settings) -> None:
         """Take new live settings, keeping θ̂ and R."""
-        self._settings = settings = EstimatorSettings.of(settings)
+        settings, before = EstimatorSettings.of(settings), self._settings
+        self._settings = settings
         self._method.configure(settings)
+        if (settings.delay, settings.servo) != (before.delay, before.servo) and not self._blind:
+            self._begin_batch_fit()
         self._screen.gate.threshold = settings.spike_threshold
         self._screen.live, self._estimate = settings.keep_on_restart, None
 
@@ -102,10 +112,12 @@ class Learner:
             method = self._method
             if self._std is None:
                 variances = self.estimator.variances * method.noise
+                if isinstance(method, Whitened):
+                    variances += (MODEL_ERROR * self.estimator.theta) ** 2
                 self._std = (np.sqrt(variances) * method.scales).tolist()
             theta = (self.estimator.theta * method.scales).tolist()
             lag = math.nan if self._blind else method.lag
-            self._estimate = Estimate(self.terms, theta, self._std, lag)
+            self._estimate = Estimate(self.terms, theta, self._std, lag, method.rate_limit)
         return self._estimate
 
     def memory(self) -> Memory:
@@ -120,7 +132,8 @@ class Learner:
             return  # it was saved before any probe
         self._take(memory)
         if math.isfinite(memory.lag):
-            self._batch_fit, self._blind = None, False
+            self._blind = False
+            self._begin_batch_fit()
 
     def observe(self, state: State) -> None:
         """Learn from the state, or count why not."""
@@ -132,7 +145,7 @@ class Learner:
                 if self._batch_fit:
                     self._batch_fit.interrupt()
             self.paused = self._why_not(good)
-            speed = self._ground.airspeed.ratio
+            speed = self._detector.airspeed.ratio
             if self._batch_fit is not None:
                 self._look(self._batch_fit, good, speed)
             if self._blind or (sample := method.sample(good, speed)) is None:
@@ -148,6 +161,8 @@ class Learner:
                 self._estimate = None
                 if self.learned % STD_EVERY == 0 or method.fresh < STD_EVERY:
                     self._std = None
+                if self._batch_fit and not method.fresh:
+                    self._batch_fit.jumped()
             method.recent.append((phi, error))
 
     def samples(self, state: State) -> list[tuple[Array, float]]:
@@ -169,15 +184,16 @@ class Learner:
         return math.hypot(*errors) / math.sqrt(max(len(errors), 1))
 
     def _begin(self) -> None:
-        self._ground = Ground(self._axis)
+        self._detector = FlightDetector(self._axis, self._response)
         self._stamp = None
         self._blind = self._settings.probe
-        method, self._batch_fit = self._method, None
-        if isinstance(method, Whitened) and (self._blind or self._settings.check_delay):
-            self._batch_fit = BatchFit(
-                self._settings, None if self._blind else (method.lag, method.servo)
-            )
+        self._begin_batch_fit()
         self._forget_checkpoints()
+
+    def _begin_batch_fit(self) -> None:
+        self._batch_fit = None
+        if isinstance(method := self._method, Whitened):
+            self._batch_fit = BatchFit(self._settings, None if self._blind else method.servo_model)
 
     def _restart(self) -> None:
         self.restarts += 1
@@ -186,67 +202,69 @@ class Learner:
 
     def _why_not(self, state: State) -> str:
         """Return why this state is not to be learned from, and undo what the ground has taught."""
-        settings, ground = self._settings, self._ground
+        settings, detector = self._settings, self._detector
         step = 0 if self._stamp is None else min(max(state.stamp - self._stamp, 0), SECOND)
         self._stamp = state.stamp
-        ground.observe(state, step / SECOND, settings.reference_airspeed, self._trusted)
+        detector.observe(state, step / SECOND, settings.reference_airspeed)
         if not settings.enabled:
             return "enabled is false"
         if settings.ground_check:
             whitened = settings.method == "whitened"
-            if ground.pinned or (whitened and ground.unrelated):
+            if self._unanswered(or_unrelated=whitened):
                 if self._unchecked or len(self._checkpoints) > 1:
                     self._method.recall(self._checkpoints[0])
                     self._forget_checkpoints()
                 return "the aircraft does not answer its surface, as on the ground"
-            if ground.told:
-                return ground.told
-            if whitened and ground.idle:
+            if reason := self._grounded():
+                return reason
+            if whitened and detector.idle:
                 return "the aircraft is not manoeuvring"
         self._unchecked += step
-        if self._unchecked >= CHECKPOINT_EVERY and self._shown_flying():
-            self._checkpoint()
+        answers = detector.answered_for > WINDOW or (detector.reported and not detector.pinned)
+        if self._unchecked >= CHECKPOINT_EVERY and answers:
+            self._checkpoints.append(self._method.memory())
+            self._unchecked = 0
         return ""
 
-    def _shown_flying(self) -> bool:
-        """Whether the state says so, or the aircraft follows the trusted model or a better one."""
-        if self._ground.flying or self._ground.answered_for > WINDOW:
-            return True
-        return self._trusted.sure < CLEAR < Response.of(self.estimate(), self._axis).sure
+    def _unanswered(self, or_unrelated: bool) -> bool:
+        """In known flight, no answer is the surface's fault, and is to be learned."""
+        detector = self._detector
+        unanswered = detector.pinned or (or_unrelated and detector.unrelated)
+        return unanswered and not (detector.reported and detector.flown)
+
+    def _grounded(self) -> str:
+        detector = self._detector
+        slow = detector.airspeed.too_slow and not detector.flown
+        return detector.grounded or ("the airspeed is too low" if slow else "")
+
+    def _response(self) -> Response:
+        estimate = self.estimate()
+        if math.isfinite(estimate.lag):
+            return Response.of(estimate, self._axis)
+        response = Response.of(estimate._replace(std=()), self._axis)
+        return response._replace(lag=self._settings.aileron_delay, certain=LEAST_CERTAIN)
 
     def _forget_checkpoints(self) -> None:
-        self._checkpoints: deque[Memory] = deque(maxlen=CHECKPOINTS)
+        self._checkpoints = deque([self._method.memory()], maxlen=CHECKPOINTS)
         self._std = self._estimate = None
-        self._checkpoint()
-
-    def _checkpoint(self) -> None:
-        self._checkpoints.append(self._method.memory())
         self._unchecked = 0
-        oldest = self._checkpoints[0]
-        lag = oldest.lag if math.isfinite(oldest.lag) else self._settings.aileron_delay
-        std = []
-        if isinstance(self._method, Whitened):  # only there is R in the units of θ̂
-            std = (oldest.information.diagonal() ** -0.5).tolist()
-        trusted = Estimate(self.terms, oldest.theta.tolist(), std, lag)
-        self._trusted = Response.of(trusted, self._axis)
 
     def _look(self, batch_fit: BatchFit, state: State, speed: float) -> None:
-        assert isinstance(self._method, Whitened)
-        lively = self._blind or not (
-            self.paused or (batch_fit.stated and not self._method.lag_suspect)
-        )
-        found = batch_fit.observe(state, speed, lively=lively, usable=self._worth_a_look())
-        if found is not None:
-            self._take(found)
-            self._blind, self._estimate = False, None
-        if batch_fit.finished or (batch_fit.stated and self._method.fresh > CHECKED):
-            self._batch_fit = BatchFit(self._settings) if self._blind else None
-
-    def _worth_a_look(self) -> bool:
-        """A probe may barely move the aircraft, and the batch_fit tests its own answer."""
-        ground = self._ground
-        grounded = ground.told or ground.pinned or (ground.unrelated and not self._blind)
-        return self._settings.enabled and not (grounded and self._settings.ground_check)
+        """A probe may barely move the aircraft, so a search goes on while the recursion pauses."""
+        method, settings = self._method, self._settings
+        assert isinstance(method, Whitened)
+        if not (batch_fit.searching or (batch_fit.suits and settings.check_delay)):
+            return
+        grounded = self._grounded() or self._unanswered(or_unrelated=not self._blind)
+        if not settings.enabled or (grounded and settings.ground_check):
+            batch_fit.interrupt()
+            return
+        lively = batch_fit.searching or not self.paused
+        if found := batch_fit.observe(state, speed, lively, method.effect):
+            method.take_servo(found.servo, found.worst, found.horn)
+            if found.memory:
+                self._blind = False
+                self._take(found.memory)
 
     def _take(self, memory: Memory) -> None:
         method = self._method

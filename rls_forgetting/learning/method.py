@@ -27,7 +27,9 @@ class Estimate(NamedTuple):
     std: Sequence[float] = ()
     """The standard deviation of each term, or none."""
     lag: float = math.nan
-    """Seconds from a command to its effect. NaN under `plain`, and before a probe has told."""
+    """Seconds from a command to its effect. NaN under `plain`, and before a probe has found it."""
+    rate_limit: float = math.inf
+    """Of the servo, in units of command a second, where one has been found."""
 
 
 class Sampler:
@@ -131,6 +133,7 @@ class Method(ABC):
         """φ and the prediction error of the latest samples."""
         self.gaps = 0
         self.lag = self.servo = math.nan
+        self.rate_limit = math.inf
         self.fresh = 0
         """Samples learned since R was last set or cut."""
         self.noise = 1.0

@@ -14,7 +14,6 @@ import numpy as np
 
 from rls_forgetting.errors import InputError
 from rls_forgetting.files import write_atomically
-from rls_forgetting.learning import saved_estimate
 from rls_forgetting.learning.learner import Learner
 from rls_forgetting.learning.method import Memory
 from rls_forgetting.parameters.sections.estimator import EstimatorSettings
@@ -160,26 +159,35 @@ class EstimateSaver:
         self._learner = learner
         self._thread = ThreadPoolExecutor(max_workers=1)
         self._writes: list[Future[None]] = []
-        self._saved_at, self._saved = time.monotonic(), learner.learned
+        self._saved_at, self._saved = math.nan, learner.learned
 
-    def save_if_due(self, path: Path, every: float) -> None:
-        """Save, if these seconds have passed, there is news, and the disk is free."""
-        due = 0.0 < every <= time.monotonic() - self._saved_at
+    def save_if_due(self, path: Path, every: float, now: float | None = None) -> None:
+        """Save, if these seconds have passed, there is news, and the disk is free.
+
+        `now` is the time in seconds, if it is not to be read from the computer's clock.
+        """
+        now = time.monotonic() if now is None else now
+        if math.isnan(self._saved_at):
+            self._saved_at = now
+        due = 0.0 < every <= now - self._saved_at
         if due and (self._learner.learned != self._saved or self.problem) and self.wait(0.0):
+            self._saved_at = now
             self.save(path)
 
     def save(self, path: Path) -> None:
         """Begin to replace the file with the estimate as it is now."""
-        self._saved_at, self._saved = time.monotonic(), self._learner.learned
-        self._writes = [self._thread.submit(self._write, path, saved_estimate.dumps(self._learner))]
+        self._saved = self._learner.learned
+        self._writes = [self._thread.submit(self._write, path, dumps(self._learner))]
 
-    def wait(self, seconds: float) -> bool:
+    def wait(self, seconds: float | None) -> bool:
         """Return whether all was written within this time."""
         return not wait(self._writes, seconds).not_done
 
-    def close(self) -> None:
-        """Finish what is under way."""
+    def close(self, path: Path | None = None) -> None:
+        """Finish what is under way, and then save any news to the path."""
         self._thread.shutdown()
+        if path and (self._learner.learned != self._saved or self.problem):
+            self._write(path, dumps(self._learner))
 
     def _write(self, path: Path, text: str) -> None:
         try:

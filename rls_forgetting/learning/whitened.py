@@ -13,20 +13,21 @@ import math
 
 import numpy as np
 
-from rls_forgetting.aircraft.axes import AXES
+from rls_forgetting.aircraft.axes import AXES, next_alpha
 from rls_forgetting.aircraft.servo import Servo
 from rls_forgetting.aircraft.state import SECOND, State
 from rls_forgetting.aircraft.terms import TERMS
 from rls_forgetting.estimation.estimator import Estimator
-from rls_forgetting.estimation.matrices import Array, dot
-from rls_forgetting.learning.jumps import Anchor, JumpTest
+from rls_forgetting.estimation.matrices import Array, dot, solve
+from rls_forgetting.learning.jumps import JumpTest
 from rls_forgetting.learning.method import Memory, Method
+from rls_forgetting.learning.servo_bank import ServoModel
 from rls_forgetting.parameters.sections.estimator import EstimatorSettings
 
 # At the learner's step of 0.02 s: a reach of 0.16 s, and a memory that grows to 30 s.
 ORDER = 8
 MU = 0.9994
-FLOOR = 10.0
+FLOOR, FEEDBACK_FLOOR = 10.0, 100.0
 FIRST_GUESS = (0.8, *[0.0] * (ORDER - 1))
 # An error counts for at most this many standard deviations.
 OUTLIER = 3.0
@@ -43,6 +44,9 @@ class Whitener:
     and φ both put through 1 − Σaₖq⁻ᵏ the error is e, which nothing in φ can have known. The a are
     fitted to the residual by an `Estimator` of their own. This is generalised least squares: Ljung,
     System Identification, sections 10.2 and 13.4.
+
+    The part of φ that feedback makes from past residuals cannot tell a wrong θ from a wrong a. It
+    is projected out of φ, so that R is the information on θ with the a unknown (Frisch and Waugh).
     """
 
     def __init__(self, width: int) -> None:
@@ -51,6 +55,9 @@ class Whitener:
         )
         self._rows: Array = np.zeros((ORDER + 1, width))  # the newest first
         self._known = self._learned = 0
+        self._products: Array = np.zeros((ORDER, ORDER + width))
+        self._feedback: Array = np.zeros((ORDER, width))
+        self._pending: list[Array] = []
 
     def restart(self) -> None:
         """Forget the rows, as after a gap, and keep the filter."""
@@ -64,25 +71,69 @@ class Whitener:
         self._known += 1
         return rows[0] - self.noise.theta @ rows[1:] if self._known > 1 else None
 
-    def learn(self, theta: Array, deviation: float, error: float) -> None:
-        """Fit the filter to the residuals under θ̂. `error` is the newest, in `deviation`s."""
+    def without_feedback(self, row: Array, theta: Array) -> Array:
+        """Return the newest filtered row, less what the past residuals under θ̂ predict of it."""
         n = len(theta)
-        residuals = self._rows[:, n] - self._rows[:, :n] @ theta
+        self._residuals = self._rows[:, n] - self._rows[:, :n] @ theta
+        self._row = row
+        own: Array = row - self._residuals[1:] @ self._feedback
+        return own
+
+    def learn(self, deviation: float, error: float) -> None:
+        """Fit the filter to those residuals. `error` is the newest, in `deviation`s."""
+        residuals = self._residuals
         # Large residuals come from a wrong θ̂, not from the air, so they count for less. A weight
         # that knew the newest one would shrink the filter, and θ̂ with it.
         power = deviation * deviation + dot(residuals[1:], residuals[1:]) / (LOUD * ORDER)
-        residuals /= math.sqrt(power) * max(abs(error) / OUTLIER, 1.0)
+        weight = 1.0 / (math.sqrt(power) * max(abs(error) / OUTLIER, 1.0))
+        self._pending.append(np.concatenate((residuals[1:], self._row)) * weight)
         if self._learned % 50 == 0 and self._learned <= 3.0 / (1.0 - MU):
             mu = min(1.0 - 3.0 / (self._learned + 150), MU)  # soon forget the start's wrong θ̂
             self.noise.configure(mu=mu, delta=FLOOR * (1.0 - mu))
         self._learned += 1
-        self.noise.update(residuals[1:], residuals[0])
+        self.noise.update(residuals[1:] * weight, residuals[0] * weight)
+        if len(self._pending) == 50:
+            block, self._pending = np.array(self._pending), []
+            self._products = self.noise.mu**50 * self._products + block[:, :ORDER].T @ block
+            gram = self._products[:, :ORDER] + FEEDBACK_FLOOR * np.eye(ORDER)
+            self._feedback = solve(gram, self._products[:, ORDER:])
+
+
+class CrossTerms:
+    """The model's other signals, less their slow means. Without a vane, α is modelled."""
+
+    def __init__(self, settings: EstimatorSettings) -> None:
+        self.names = [term for term in settings.terms if term in AXES[settings.axis].cross]
+        self._means: dict[str, float] = {}
+        self._alpha = 0.0
+
+    def over(self, start: State, end: State, speed: float) -> list[float]:
+        """Return each one's value for the step between two states; 0 where there is none."""
+        dt, values = (end.stamp - start.stamp) / SECOND, []
+        for name in self.names:
+            if math.isfinite(value := start.more.get(name, math.nan)):
+                mean = self._means.get(name, value)
+                self._means[name] = mean + (value - mean) * dt / (CROSS_MEMORY + dt)
+                values.append(min(max(value - mean, -1e3), 1e3))
+            elif name == "alpha":
+                values.append(next_alpha(self._alpha, start.rate, speed, 0.5 * dt))
+                self._alpha = next_alpha(self._alpha, 0.5 * (start.rate + end.rate), speed, dt)
+            else:
+                values.append(0.0)
+        return values
 
 
 # States are gathered into steps of at least this: 0.02 s at 50, 100 or 1000 Hz.
 SHORTEST_STEP = 16_000_000
+# A step of more than this many usual ones is a gap.
+LONG_STEP = 3
+# Seconds of a gap for which the command is taken to have been held.
+LONGEST_HOLD = 1.0
 # A sample counts for less while an error of this share in the lag would show in it.
-LAG_DOUBT = 0.12
+LAG_ERROR = 0.12
+# And while this share of the way to the worst servo that is not ruled out would.
+SERVO_ERROR = 0.7
+FIRST_WORST = {"rate_limit": 1.5, "backlash": 0.05}
 # Seconds: of the error's variance, and of the mean of a cross term.
 NOISE_MEMORY, CROSS_MEMORY = 1.0, 5.0
 LEAST_DEVIATION = 0.01  # rad/s²; no real aircraft fits the model better
@@ -90,28 +141,32 @@ LEAST_DEVIATION = 0.01  # rad/s²; no real aircraft fits the model better
 JUMP, OTHER_JUMP = 3.1, 4.0
 # Until the error's variance rests on this many samples, rough air would pass for a jump.
 MEASURED = 15
+# Samples between reviews of θ̂. Significance: it is kept if L is known to this share of itself, or
+# has moved by this many standard deviations.
+REVIEW_EVERY, CLEAR, REFUTED = 100, 0.3, 3.0
 
 
 class Whitened(Method):
     """Gathers states into steps of about 0.02 s, and learns from each."""
 
-    _stamp: int
+    effect = 0.0
+    """L at the last step."""
+    _stamp = 0
     _area: float
     """The integral of the surface since the step began."""
     _variance: float
     """Of the whitened error, from `_count` samples."""
     _count: int
-    _slip_agreement: float
-    _slip_evidence: float
-    _doubt: float
-    """The variance that a wrong lag could add just now."""
+    _servo_variance: float
+    """What a wrong servo could add to that just now."""
 
     def __init__(self, settings: EstimatorSettings) -> None:
         super().__init__(settings)
         axis, terms = AXES[settings.axis], settings.terms
         self._own = [TERMS.get(axis.as_roll(term)) for term in terms]
-        self._cross = {term: k for k, term in enumerate(terms) if term in axis.cross}
+        self._cross_places = [k for k, term in enumerate(terms) if term in axis.cross]
         self._surface = terms.index(axis.surface) if axis.surface in terms else None
+        self._bias = terms.index("bias") if "bias" in terms else None
         self._rate = terms.index("rate") if "rate" in terms else None
         # Damage seldom changes the damping, and a jump in L must not be taken for one in it.
         watched = (k for k in range(len(terms)) if k != self._rate)
@@ -127,60 +182,79 @@ class Whitened(Method):
 
     def reset(self) -> None:
         settings = self.settings
-        self._whitener = Whitener(len(settings.terms) + 2)
+        self._whitener = Whitener(len(settings.terms) + 3)
         self._before: State | None = None
-        self._means: dict[str, float] = {}
+        self._cross, self._usual_step = CrossTerms(settings), math.inf
+        self.servo_model, self.rate_limit = ServoModel(math.nan, 0.0), math.inf
+        self._worst = self.servo_model._replace(**FIRST_WORST if settings.check_delay else {})
         self._take_lag(settings.delay, settings.servo)
         self._rescale(np.array(settings.theta0))
         self.estimator.configure(theta0=settings.theta0 / self.scales)
         self.estimator.reset()
-        self._drop_anchor()
-
-    @property
-    def lag_suspect(self) -> bool:
-        """Whether the errors so far look like those of a wrong lag."""
-        return self._slip_agreement**2 > JUMP * JUMP * (self._slip_evidence + 1.0)
+        self._trusted = self.estimator.theta
 
     def interrupt(self) -> None:
         self._before = None
 
     def recall(self, memory: Memory) -> None:
         super().recall(memory)
-        self._drop_anchor()
+        self._trusted = self.estimator.theta
         self._jumps.clear()
 
     def adopt(self, memory: Memory) -> None:
         """As `recall`, for a model from elsewhere: with its lag, and scaled to it."""
-        if math.isfinite(memory.lag):
+        if math.isfinite(memory.lag) and memory[2:] != self.servo_model[:2]:
             self._take_lag(memory.lag, memory.servo)
         self._rescale(memory.theta)
         self.recall(memory)
 
+    def take_servo(self, servo: ServoModel, worst: ServoModel, horn: float) -> None:
+        """Go on with this servo, whose horn is heading here, and rule out any beyond `worst`."""
+        rate_limit = min(max(worst.rate_limit, self._worst.rate_limit), servo.rate_limit)
+        backlash = max(min(worst.backlash, self._worst.backlash), servo.backlash)
+        self._worst = servo._replace(rate_limit=rate_limit, backlash=backlash)
+        if servo != self.servo_model:
+            self.servo_model, (self.lag, self.servo, self.rate_limit, _) = servo, servo
+            self._start_servos(horn)
+        elif self._before:
+            self._worst_servo.rate_limit, self._worst_servo.backlash = rate_limit, backlash
+
     def sample(self, state: State, speed: float) -> tuple[Array, float] | None:
-        start = self._before
-        if start is None or not 0 < state.stamp - self._stamp <= self.settings.max_gap * SECOND:
-            self.gaps += start is not None
-            self._begin(state)
-            return None
-        self._area += self._lag.advance(state.surface, (state.stamp - self._stamp) / SECOND)
+        start, dt = self._before, (state.stamp - self._stamp) / SECOND
         self._stamp = state.stamp
+        if start is None or not 0.0 < dt <= LONGEST_HOLD:
+            self.gaps += start is not None
+            self._start_servos(state.surface, at_rest=not (state.surface or self.gaps))
+            self._begin_step(state)
+            return None
+        self._area += self._servo.advance(state.surface, dt)
+        self._worst_area += self._worst_servo.advance(state.surface, dt)
         if state.stamp - start.stamp < SHORTEST_STEP:
             return None
-        self._dt = (state.stamp - start.stamp) / SECOND
-        row = self._whitener.whiten(self._row(start, state, speed))
-        self._before, self._area, self._position = state, 0.0, self._lag.position
-        if row is None or state.stamp < self._settled:
+        self._dt = span = (state.stamp - start.stamp) / SECOND
+        row, usual = self._row(start, state, speed), min(self._usual_step, span)
+        self._usual_step = usual + 0.05 * (span - usual)
+        self._begin_step(state)
+        if dt > self.settings.max_gap or span > (LONG_STEP + 0.5) * usual:
+            self.gaps += dt > self.settings.max_gap
+            self._whitener.restart()
+        if (white := self._whitener.whiten(row)) is None or state.stamp < self._settled:
             return None
-        *_, y, slip = row.tolist()
-        self._doubt = max(self._doubt * math.exp(-self._dt / self.lag), slip * slip)
-        self._deviation = math.sqrt(self._variance + self._doubt)
-        self._slip = slip / self._deviation
-        return row[:-2] / self._deviation, y / self._deviation
+        *whole, y, slip, sag = white.tolist()
+        fading = self._servo_variance * math.exp(-span / self.lag)
+        self._servo_variance = max(fading, slip * slip + sag * sag)
+        self._deviation = math.sqrt(self._variance + self._servo_variance)
+        # The noise model cannot follow a jump, so the test for one may use the feedback too.
+        self._whole_phi = [value / self._deviation for value in whole]
+        theta = self.estimator.theta
+        phi = self._whitener.without_feedback(white, theta)[:-3]
+        # y loses what φ lost, so that the prediction error stays as it is.
+        y += dot(phi - white[:-3], theta)
+        return phi / self._deviation, y / self._deviation
 
     def learn(self, phi: Array, y: float) -> float:
-        theta = self.estimator.theta
         error = self.estimator.update(phi, y)
-        self._whitener.learn(theta, self._deviation, error)
+        self._whitener.learn(self._deviation, error)
         bounded = min(max(error, -OUTLIER), OUTLIER)
         self._count += 1
         self.fresh += 1
@@ -189,21 +263,38 @@ class Whitened(Method):
         self._variance = max(
             self._variance * (1.0 + share * (bounded**2 - 1.0)), LEAST_DEVIATION**2
         )
-        self._slip_agreement += bounded * self._slip
-        self._slip_evidence += self._slip * self._slip
         if self._count > MEASURED and self._jumps.follow(
-            self.estimator, phi.tolist(), bounded, self._dt
+            self.estimator, self._whole_phi, bounded, self._dt
         ):
             self.fresh = 0
-        if self._anchor:
-            self._anchor.hold(jumped=not self.fresh)
+        elif self._surface is not None and self.fresh % REVIEW_EVERY == 0:
+            self._review(self._surface)
         return error
 
-    def _drop_anchor(self) -> None:
-        self._anchor = None if self._surface is None else Anchor(self.estimator, self._surface)
+    def _review(self, k: int) -> None:
+        """Keep θ̂ if the data alone shows L, or a change in it, clearly. Otherwise take it back.
+
+        A law's floor bounds P, but not θ̂. In a long cruise the command is only feedback, and the
+        least error of the model keeps pushing θ̂ the same way. R is left as it is, and so says
+        how little is known.
+        """
+        estimator = self.estimator
+        theta, r = estimator.theta, estimator.information
+        floor = estimator.delta / (1.0 - estimator.mu) if estimator.mu < 1.0 else 0.0
+        values, vectors = np.linalg.eigh(r)
+        variance = vectors[k] ** 2 @ (1.0 / np.maximum(values - floor, 0.1))
+        shown = max(CLEAR * abs(theta[k]), abs(theta[k] - self._trusted[k]) / REFUTED)
+        if variance < shown * shown:
+            self._trusted = theta
+            return
+        if self._bias is not None:  # the trim shows without any excitation
+            self._trusted[self._bias] = theta[self._bias] * min(
+                abs(self._trusted[k] / theta[k]), 1.0
+            )
+        estimator.restore(self._trusted, r)
 
     def _row(self, start: State, end: State, speed: float) -> list[float]:
-        """Return φ, y, and how much y would change with the doubt about the lag."""
+        """Return φ, y, and how much y would change with a wrong lag and with the worst servo."""
         dt, scales, theta = self._dt, self._scales, self.estimator.theta.tolist()
         damping = 0.0 if self._rate is None else theta[self._rate] * scales[self._rate]
         exponent = min(max(damping * speed * dt, -2.0), 0.5)
@@ -216,42 +307,48 @@ class Whitened(Method):
         ]
         if self._rate is not None:
             row[self._rate] /= speed
-        for name, k in self._cross.items():
-            if math.isfinite(value := start.more.get(name, math.nan)):
-                mean = self._means.get(name, value)
-                self._means[name] = mean + (value - mean) * dt / (CROSS_MEMORY + dt)
-                row[k] = gain * scales[k] * min(max(value - mean, -1e3), 1e3)
+        for k, value in zip(self._cross_places, self._cross.over(start, end, speed), strict=True):
+            row[k] = gain * scales[k] * value
         y = (end.rate - rate) / dt
         if self._surface is None:
-            effect = self.settings.effectiveness
-            y -= gain * effect * surface
+            self.effect = self.settings.effectiveness
+            y -= gain * self.effect * surface
         else:
-            effect = theta[self._surface] * scales[self._surface]
-        moved = (self._lag.position - self._position) / dt
-        return [*row, y, gain * effect * moved * LAG_DOUBT * self.lag]
+            self.effect = theta[self._surface] * scales[self._surface]
+        effect = gain * self.effect
+        slip = (self._servo.position - self._position) / dt * LAG_ERROR * self.lag
+        sag = (self._worst_area - self._area) / dt * SERVO_ERROR
+        return [*row, y, effect * slip, effect * sag]
 
     def _take_lag(self, lag: float, servo: float) -> None:
         self.lag, self.servo, self._before = lag or math.nan, servo, None
-        self._slip_agreement = self._slip_evidence = 0.0
+        self.servo_model = ServoModel(self.lag, servo, *self.servo_model[2:])
 
     def _rescale(self, theta: Array) -> None:
         effect = abs(self.settings.effectiveness if self._surface is None else theta[self._surface])
         effect = float(effect) or 1.0
         usual = {"bias": max(0.2 * effect, 1.0), "rate": 0.5 / self._some_lag()}
+        # A short period that the loop can still outrun has a frequency of about 0.5/T.
+        usual["alpha"] = max(effect, 1.0, (0.5 / self._some_lag()) ** 2)
         self._scales = [usual.get(term, max(effect, 1.0)) for term in self.settings.terms]
         if self._surface is not None:
             self._scales[self._surface] = effect
         self.scales = np.array(self._scales)
-        self._variance, self._count, self.fresh = 1.0 + (0.02 * effect) ** 2, 3, 0
+        self._variance, self._count, self.fresh = 4.0 + (0.05 * effect) ** 2, 2, 0
         self._jumps.clear()
 
     def _some_lag(self) -> float:
         return self.lag if math.isfinite(self.lag) else 0.1
 
-    def _begin(self, state: State) -> None:
-        self._lag = Servo(self.lag - self.servo, self.servo, state.surface)
+    def _start_servos(self, position: float, at_rest: bool = False) -> None:
+        dead_time = self.lag - self.servo
+        self._servo = Servo(dead_time, self.servo, position, *self.servo_model[2:])
+        self._worst_servo = Servo(dead_time, self.servo, position, *self._worst[2:])
         # Where the surface was is a guess, until the lag has passed twice.
-        self._settled = state.stamp + 2.0 * self.lag * SECOND * bool(state.surface or self.gaps)
-        self._before, self._stamp = state, state.stamp
-        self._area, self._position, self._doubt = 0.0, state.surface, 0.0
+        self._settled = self._stamp + 2.0 * self.lag * SECOND * (not at_rest)
+        self._position, self._servo_variance = position, 0.0
         self._whitener.restart()
+
+    def _begin_step(self, state: State) -> None:
+        self._before, self._position = state, self._servo.position
+        self._area = self._worst_area = 0.0

@@ -203,4 +203,4 @@ def test_noise_through_the_gain_of_a_weak_surface_is_no_oscillation():
     level = Flight({"duration": 40.0, "noise.rate": 0.003}, reference=lambda time: 0.0)
     loop = guessing(airliner)
     assert fly(airliner, level, 7, loop).fault is None
-    assert loop._controller._supervisor.oscillation.caution == 1.0
+    assert not loop.warnings
