@@ -115,6 +115,7 @@ MOVED = {
     "logs.roles.dialects.px4": "logs.roles.px4",
     "logs.signals.boots": "logs.signals.clocks",
     "logs.signals.bursts": "logs.signals.clocks",
+    "logs.signals.cleaning": "logs.stamps",
     "logs.signals.flags": "logs.stamps",
     "logs.signals.pace": "logs.signals.units",
     "logs.signatures": "logs.formats",
