@@ -265,6 +265,7 @@ class FastPilot:
             axis: (Learner(config.estimator_of(axis)), Controller(config.controller_of(axis)))
             for axis in FLOWN
         }
+        self.references = dict.fromkeys(FLOWN, 0.0)
         self._lock, self._ending = threading.Lock(), False
         self._thread = threading.Thread(target=self._fly, daemon=True)
         aircraft.set(SIM_SPEEDUP=4 if aircraft.yield_to_us() else 1)
@@ -303,7 +304,7 @@ class FastPilot:
                 for state in bridge.step(data, now):
                     for axis, (learner, controller) in self.loops.items():
                         controller.engage(bridge.engaged)
-                        controller.take_reference(bridge.references.get(axis, 0.0))
+                        controller.take_reference((self.references | bridge.references)[axis])
                         command = answer(learner, controller, state)
                         status = controller.fault or controller.mode.value
                         watchdog.take_status(axis, status, bool(controller.fault), now)

@@ -37,7 +37,23 @@ LARGE_MISMATCH = 0.2
 
 
 class AutopilotNode(BaseNode):
-    """The ROS side of a `Driver`, whose thread publishes what comes from the link."""
+    """Joins ArduPlane to the estimators and controllers of roll and pitch, over MAVLink.
+
+    It listens until `~/engage` is called. The link has a thread of its own, which publishes the
+    states. See docs/autopilot.md.
+
+    Parameters
+    ----------
+    entries : sequence of Entry
+        Values from parameter files, for the settings of the section `autopilot`.
+    **options
+        Passed to `rclpy.node.Node`.
+
+    Raises
+    ------
+    InputError
+        If a setting or the address is wrong, or pymavlink is not installed.
+    """
 
     table = AUTOPILOT
     settings: AutopilotSettings
@@ -52,6 +68,7 @@ class AutopilotNode(BaseNode):
         self.driver = Driver(self.settings, self._deliver, self.get_logger().warning)
         self.farewell = "stopped by Ctrl-C or a signal"
         """The reason that the ground station is given, if the node ends while engaged."""
+        self.single_publisher = ["state", *(axis.command for axis in FLOWN)]
         self._state = JointState()
         self._state.header.frame_id = FROM_VEHICLE
         self._states = advertise(self, JointState, "state")
@@ -171,7 +188,15 @@ class AutopilotNode(BaseNode):
         return response
 
     def engage(self) -> tuple[bool, str]:
-        """Take over, and return whether that worked, and a sentence about it."""
+        """Take over the aileron and the elevator. This waits for the autopilot, up to seconds.
+
+        Returns
+        -------
+        engaged : bool
+            Whether our commands now reach the surfaces.
+        text : str
+            A confirmation, or every reason for the refusal, joined by "; ".
+        """
         for topic in ("state", "engaged", *(axis.command for axis in FLOWN)):
             if self.count_publishers(topic) > 1:
                 name = self.resolve_topic_name(topic)
