@@ -20,7 +20,6 @@ from std_srvs.srv import Trigger
 
 NEEDS_ROS2 = pytest.mark.skipif(not shutil.which("ros2"), reason="needs the `ros2` command")
 STEP_DEGREES, STEP_SECONDS, SETTLED_AFTER = 20.0, 4.0, 1.5
-SAVED = [("ATTITUDE", "roll"), ("ATTITUDE", "pitch"), ("GLOBAL_POSITION_INT", "relative_alt")]
 
 
 def show(figures):
@@ -42,7 +41,7 @@ class Flight:
     def __init__(self, processes, probe, folder):
         self.processes, self.probe, self.folder = processes, probe, folder
         self.sim = self.program = None
-        self.references, self.events, self._children = [], {}, []
+        self._children = []
         self.statuses = [probe.listen(t, DiagnosticStatus) for t in ("/status", "/pitch_status")]
         self._reference = probe.node.create_publisher(Float64, "/reference", 10)
 
@@ -59,7 +58,6 @@ class Flight:
         if self.sim:
             print(*self.sim.texts[-12:], sep="\n")
             self.sim.close()
-            self._save()
 
     def take_off(self, model="plane", parked=False, script=False, **parameters):
         if script:
@@ -99,12 +97,11 @@ class Flight:
         """Return the seconds from engagement until both controllers fly."""
         answer = self.call("/autopilot/engage")
         assert answer.success, answer.message
-        began = self.events["engaged"] = self.sim.time
+        began = self.sim.time
         for statuses in self.statuses:
             statuses.clear()
         self.until(lambda: all(s and s[-1].message == "flying" for s in self.statuses), 8.0)
         assert (self.sim.mode == MANUAL) != isinstance(self.sim, Aircraft)
-        self.events["probed"] = self.sim.time
         return self.sim.time - began
 
     def process_of(self, node):
@@ -148,26 +145,18 @@ class Flight:
         ask, errors, settled = ask or self.bank, [], []
         for k in range(count + 1):
             wanted, began = STEP_DEGREES * (-1) ** k, self.sim.time
-            self.references.append((began, wanted))
             ask(wanted)
             self.wait(STEP_SECONDS)
             time, roll = self.trace("ATTITUDE", "roll", began)
             if k:
                 errors += list(np.degrees(roll) - wanted)
                 settled += list(np.degrees(roll[time >= began + SETTLED_AFTER]) - wanted)
-        self.references.append((self.sim.time, 0.0))
         ask(0.0)
         return Errors(float(np.mean(np.abs(errors))), float(np.sqrt(np.mean(np.square(settled)))))
 
     def trace(self, kind, field, since=0.0):
         rows = [(m.time, getattr(m, field)) for m in list(self.sim.log[kind]) if m.time >= since]
         return np.array(rows).T
-
-    def _save(self):
-        """Leave flight.json, for a look after a failure and for benchmarks/arduplane.py."""
-        traces = {field: self.trace(kind, field).tolist() for kind, field in SAVED}
-        traces["reference"] = np.transpose(self.references).tolist()
-        (self.folder / "flight.json").write_text(json.dumps(traces | {"events": self.events}))
 
     def _is_running(self):
         assert self.program.poll() is None, self.program.output

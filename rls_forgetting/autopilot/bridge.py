@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from rls_forgetting.aircraft.axes import PITCH, Axis
 from rls_forgetting.aircraft.state import SECOND, State, usable
-from rls_forgetting.autopilot.checks import SLOW_STREAMS
+from rls_forgetting.autopilot.checks import SCRIPT_STALE, SLOW_STREAMS
 from rls_forgetting.autopilot.engagement import HOLDING, MILLISECOND, Engagement, Phase
 from rls_forgetting.autopilot.height import HeightHold
 from rls_forgetting.autopilot.script import Demand
@@ -82,8 +82,11 @@ class Bridge:
             "yaw": attitude.yaw,
             "yaw_rate": attitude.yawspeed,
         }
+        trusted = (
+            heard.age("TUNNEL", now) < SCRIPT_STALE if heard.script else not heard.pitot_unused
+        )
         for name, kind, value in (
-            ("airspeed", "VFR_HUD", heard.airspeed),
+            ("airspeed", "VFR_HUD", heard.airspeed if trusted else math.nan),
             ("height", "GLOBAL_POSITION_INT", heard.height),
             ("airborne", "EXTENDED_SYS_STATE", float(heard.airborne)),
         ):

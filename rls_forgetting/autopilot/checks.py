@@ -177,6 +177,10 @@ SLOW_STREAMS = {
 }
 """The rate to ask for, and the seconds after which each is stale."""
 SCRIPT_STALE = 0.5
+UNUSED_PITOT = (
+    "our airspeed limits rest on a sensor that ArduPlane does not use: calibrate it and set "
+    "ARSPD_USE to 1, or set ARSPD_TYPE to 0"
+)
 SLOWED = "a ground station's transfer of files (MAVFTP) or parameters slows all streams fourfold"
 # Seconds of the present rate that count toward an angle's limit: handing back takes about that.
 # Pitch has less, since a stable aircraft arrests its own pitching, as after every gust.
@@ -227,8 +231,8 @@ def aircraft_problems(heard: Telemetry, wiring: Wiring) -> Iterator[str]:
         yield "the aircraft is not airborne"
     elif heard.value("EXTENDED_SYS_STATE", "landed_state") != mavlink.MAV_LANDED_STATE_IN_AIR:
         yield "the aircraft is taking off or landing"
-    wing_borne = heard.value("EXTENDED_SYS_STATE", "vtol_state") == mavlink.MAV_VTOL_STATE_FW
-    if wiring.values["Q_ENABLE"] and not wing_borne:
+    vtol = heard.value("EXTENDED_SYS_STATE", "vtol_state")
+    if (vtol or wiring.values["Q_ENABLE"]) and vtol != mavlink.MAV_VTOL_STATE_FW:
         yield "the lift motors are in use"
     yield from failsafe_problems(heard)
 
@@ -267,14 +271,16 @@ def mode_switch_places(heard: Telemetry, wiring: Wiring) -> list[int]:
 def throttle_problems(heard: Telemetry, wiring: Wiring) -> Iterator[str]:
     """Yield a problem if MANUAL, where the stick drives the motor, would make the throttle jump."""
     stick = wiring.travel("RC", wiring.values["RCMAP_THROTTLE"])
-    share = 100 * (heard.pulse(stick.channel) - stick.low) / max(stick.high - stick.low, 1.0)
-    share = min(max(100 - share if stick.reversed else share, 0.0), 100.0)
+    idle, full = (stick.high, stick.low) if stick.reversed else (stick.low, stick.high)
+    if wiring.values["THR_MIN"] < 0:  # reverse thrust lies below the trim
+        idle = stick.trim
+    share = min(abs(100 * (heard.pulse(stick.channel) - idle) / (full - idle or 1.0)), 100.0)
     running, most = heard.value("VFR_HUD", "throttle"), wiring.values["THR_MAX"]
     if heard.mode == MANUAL:
         return
     if abs(share - running) > THROTTLE_JUMP:
         yield f"the throttle would jump from {running:g}% to {share:.0f}%: match it with the stick"
-    elif share > most:
+    elif share > most + 1.0:
         yield f"MANUAL ignores THR_MAX, {most:g}%, and the throttle is at {share:.0f}%: lower it"
 
 
@@ -298,12 +304,6 @@ def limit_problems(
     slowest, fastest = values[wiring.name_of(SLOWEST)], values[wiring.name_of(FASTEST)]
     if wiring.scripted:  # ArduPlane keeps the airspeed, and limits the bank that it demands
         slowest, fastest = SLOWEST_SHARE * slowest, math.inf
-    elif heard.pitot_unused:
-        yield (
-            "ArduPlane reports an airspeed sensor that it does not use, which may be far off: "
-            "calibrate it and set ARSPD_USE to 1, or set ARSPD_TYPE to 0"
-        )
-        return
     slowest, fastest = limits.min_airspeed or slowest, limits.max_airspeed or fastest
     for name, value, unit, low, high in (
         ("airspeed", heard.airspeed, "m/s", slowest, fastest),

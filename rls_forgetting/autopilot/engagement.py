@@ -178,6 +178,8 @@ class Engagement:
             self._enter(Phase.ENGAGED, now)
             word = "in" if self._vehicle.wiring.scripted else "from"
             self._say(f"engaged {word} {mode_name(self.handback.came_from)}")
+            if self._vehicle.heard.pitot_unused:
+                self._say(checks.UNUSED_PITOT)
         if now - self.output.sent_at >= KEEP_ALIVE:
             if self.phase is Phase.ENGAGED:
                 self.fly(now)

@@ -94,16 +94,18 @@ class Telemetry:
 
     @property
     def airspeed(self) -> float:
-        """In m/s: the one that ArduPlane flies by, measured or estimated. NaN if unknown."""
+        """In m/s: the one that ArduPlane flies by if the script tells it, or else VFR_HUD's."""
         if self.script and self.script.version == SCRIPT_VERSION:
             return self.script.airspeed
-        return math.nan if self.pitot_unused else self.value("VFR_HUD", "airspeed")
+        return self.value("VFR_HUD", "airspeed")
 
     @property
     def pitot_unused(self) -> bool:
-        """Whether VFR_HUD shows an airspeed sensor that ArduPlane itself does not trust."""
+        """Whether `airspeed` is that of a sensor which ArduPlane itself does not trust."""
+        if self.script or self.firmware != "ArduPlane":
+            return False
         unused = self.sensor("present", PITOT) and not self.sensor("enabled", PITOT)
-        return unused and self.sensor("health", PITOT) and self.firmware == "ArduPlane"
+        return unused and self.sensor("health", PITOT)
 
     def sensor(self, field: str, bit: int) -> bool:
         """Return a bit of SYS_STATUS's `present`, `enabled` or `health`."""

@@ -112,6 +112,8 @@ FITTED_TERMS = ("terms", "theta0")
 # Seconds from an attitude to its command's pulses, at the default SCHED_LOOP_RATE. A log of the
 # autopilot's own flying does not contain them.
 LINK_LAG = 0.04
+# A surface that was logged beyond this is in degrees or µs.
+OTHER_UNIT = 2.0
 
 
 def fitted_parameters(path: str | Path) -> dict[str, dict[str, Any]]:
@@ -125,13 +127,14 @@ def fitted_parameters(path: str | Path) -> dict[str, dict[str, Any]]:
         controller = given.get(axis.own("controller"), {})
         if not (controller.get("effectiveness") and controller.get("delay")):
             continue
-        if controller["effectiveness"] < 0 or controller.get("aileron_limit", 1.0) > 1.0:
+        if controller["effectiveness"] < 0 or controller.get("aileron_limit", 1.0) > OTHER_UNIT:
             raise InputError(
                 f"{path}: its {axis.surface} is not ArduPlane's, which is within ±1 and raises the "
                 f"{axis.name}; run `identify` on the autopilot's own log"
             )
         for node in nodes_of([axis]):
             values = {k: v for k, v in given[node].items() if k in (*FITTED, *FITTED_TERMS)}
+            values.setdefault("reference_airspeed", 0.0)  # L holds at no known airspeed
             nodes[node] = values | {"delay": controller["delay"] + LINK_LAG, "probe": False}
     if not nodes:
         raise InputError(

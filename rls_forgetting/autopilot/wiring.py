@@ -40,7 +40,7 @@ OPTIONAL = {
     "overrides": {
         "MAV_GCS_SYSID_HI": 0, "MAN_EXPO_ROLL": 0, "MAN_EXPO_PITCH": 0, "MANUAL_RCMASK": 0,
         "FLTMODE_GCSBLOCK": 0, "Q_ENABLE": 0, "MIS_RESTART": 0, "THR_FAILSAFE": 1, "THR_MAX": 100,
-        "STALL_PREVENTION": 1, "AIRSPEED_STALL": 0,
+        "THR_MIN": 0, "STALL_PREVENTION": 1, "AIRSPEED_STALL": 0,
     },
     "script": {"SCR_ENABLE": math.nan, "Q_ENABLE": 0, "Q_TAILSIT_ENABLE": 0, "THR_FAILSAFE": 1},
 }  # fmt: skip

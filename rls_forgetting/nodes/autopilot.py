@@ -101,6 +101,8 @@ class AutopilotNode(BaseNode):
         self.driver.close(self.farewell)
 
     def report(self, health: Health) -> None:
+        from rls_forgetting.autopilot.checks import UNUSED_PITOT  # it needs pymavlink
+
         if self.driver.link.problem:
             health.error(self.driver.link.problem)
         if self.driver.error:
@@ -118,6 +120,8 @@ class AutopilotNode(BaseNode):
             if firmware == "ArduPlane":
                 for problem in vehicle.setup_problems(now):
                     health.warn(problem)
+                if vehicle.heard.pitot_unused:
+                    health.warn(UNUSED_PITOT)
             elif firmware:
                 health.warn(f"this is {firmware}, to which we only listen")
             if flowing and any(map(math.isnan, vehicle.demands(now).values())):

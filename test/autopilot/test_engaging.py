@@ -113,7 +113,7 @@ def test_it_refuses_a_setup_that_it_cannot_fly(parameters, reason):
         ("mode", RTL, "in RTL"),
         ("mode", GUIDED, "in GUIDED"),
         ("breached", True, "fence is breached"),
-        ("pitot_used", False, "set ARSPD_USE to 1"),
+        ("vtol", mavlink.MAV_VTOL_STATE_TRANSITION_TO_FW, "lift motors"),
         ("throttle", 75, "would jump from 75% to 50%"),
         ("throttle", 25, "would jump from 25% to 50%"),
         ("mode", 19, "in QLOITER"),
@@ -147,6 +147,12 @@ def test_it_refuses_slow_streams():
     peer.intervals |= {"ATTITUDE": 100, "SERVO_OUTPUT_RAW": 100}
     refusal = Bench(peer).engage()
     assert "10 Hz, under 30" in refusal and refusal.index("MAVFTP") < refusal.index("SERIALn_BAUD")
+
+
+def test_with_reverse_thrust_the_throttle_is_measured_from_the_trim():
+    peer = Peer(THR_MIN=-50)
+    peer.sticks[3] = 1750
+    assert Bench(peer).engage() == ""
 
 
 def test_it_leaves_a_mission_only_if_that_resumes():

@@ -97,10 +97,11 @@ def test_with_the_aircrafts_own_system_id_it_still_sends_a_heartbeat():
     assert len(Bench(system_id=1).peer.got("HEARTBEAT")) == 3
 
 
-def test_an_airspeed_sensor_that_arduplane_does_not_use_is_left_out():
+def test_an_airspeed_sensor_that_arduplane_does_not_use_scales_no_gain_and_is_warned_of():
     peer = Peer()
     peer.pitot_used = False
-    assert "airspeed" not in Bench(peer).states[-1].more
+    assert "airspeed" not in Bench(peer).engaged().states[-1].more
+    assert "set ARSPD_USE to 1" in peer.texts[-1]
 
 
 def test_after_a_reboot_it_asks_again_and_reads_the_new_parameters():

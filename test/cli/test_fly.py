@@ -47,6 +47,7 @@ def test_the_script_is_written_for_our_system_id(words, system, tmp_path, capsys
 def identified(folder, **changes):
     nodes = follow_parameters(48.0, 0.1, kp=4.0, reference_airspeed=17.0, damping=-9.0, servo=0.08)
     nodes["controller"] |= {"aileron_limit": 0.3} | changes
+    nodes["estimator"] |= {"terms": ["bias", "rate", "aileron"], "theta0": [1e-05, -9.0, 48.0]}
     write_parameters(folder / "parameters.yaml", nodes)
     return str(folder / "parameters.yaml")
 
@@ -61,6 +62,7 @@ def test_it_starts_from_an_identified_model_and_probes_the_other_axis(tmp_path, 
     for node in (config.estimator, config.controller):
         assert (node.effectiveness, node.reference_airspeed, node.probe) == (48.0, 17.0, False)
         assert node.delay == pytest.approx(0.1 + LINK_LAG)
+    assert config.estimator["theta0"] == (1e-05, -9.0, 48.0)
     assert config.controller.aileron_limit == 1.0 and config.controller.kp > 4.0
     assert config["pitch_controller"]["probe"] and config["autopilot"]["path"] == "script"
 

@@ -33,8 +33,10 @@ def served():
         yield served
 
 
-def start(processes, served):
-    rules = [word for rule in (f"connect:={served.address}", *PATIENT) for word in ("-p", rule)]
+def start(processes, served, *more):
+    rules = [
+        word for rule in (f"connect:={served.address}", *PATIENT, *more) for word in ("-p", rule)
+    ]
     module = [sys.executable, "-m", "rls_forgetting.nodes"]
     return processes.run(*module, "autopilot", "--ros-args", *rules)
 
@@ -63,9 +65,13 @@ class Watchdog:
             statuses.publish(DiagnosticStatus(level=level, message=self.fault or "standby"))
 
 
+def call_engage(probe):
+    return probe.call("autopilot/engage", Trigger).success
+
+
 def engage(probe):
     probe.health("autopilot", lambda report: not report["obstacles"])
-    probe.wait(lambda: probe.call("autopilot/engage", Trigger).success)
+    probe.wait(lambda: call_engage(probe))
 
 
 def test_it_listens_engages_keeps_the_height_and_hands_back(processes, probe, served):
@@ -95,6 +101,27 @@ def test_it_listens_engages_keeps_the_height_and_hands_back(processes, probe, se
     probe.wait(lambda: node.poll() is not None)
     assert (node.returncode, peer.mode, peer.overrides) == (0, FBWA, {})
     assert "rls: released: stopped by Ctrl-C or a signal" in peer.texts
+
+
+def test_under_the_script_it_publishes_arduplanes_demand_and_allows_no_other(processes, probe):
+    from lua_peer import SYSTEM_ID, LuaPeer
+
+    peer = LuaPeer()
+    peer.nav_roll = 30.0
+    with closing(Served(peer)) as served:
+        start(processes, served, "path:=script", f"system_id:={SYSTEM_ID}")
+        banks, _ = probe.listen("reference", Float64), Watchdog(probe)
+        probe.wait(lambda: banks and banks[-1].data == pytest.approx(0.5236, abs=1e-4))
+        probe.health("autopilot", lambda report: not report["obstacles"])
+        probe.wait(lambda: peer.pulses == {1: 1600, 2: 1600}, lambda: call_engage(probe), 1.0)
+        other = probe.node.create_publisher(Float64, "reference", 1)
+
+        def interfere():
+            call_engage(probe)
+            other.publish(Float64(data=0.3))
+
+        probe.wait(lambda: any("publishes reference" in t for t in peer.texts), interfere, 0.5)
+        assert not (peer.modes_asked or peer.got("RC_CHANNELS_OVERRIDE"))
 
 
 def test_with_px4_it_says_that_it_only_listens(processes, probe, served):
