@@ -35,7 +35,7 @@ EXTRAPOLATION = 1.5
 """The loop's gain is under 1 at this multiple of the highest trusted frequency, and falls from
 there to a third, which is safe at any phase."""
 RINGING = 0.25
-"""With doubled gains, the most that the angle may swing late in a step, as a share of the step."""
+"""With doubled gains, how far the angle may go to and fro late in a step, as a share of it."""
 FEED_FORWARD = (0.85, 1.1)
 """The range of FF, as a share of the value that alone would give the demanded rate."""
 INTEGRAL_RATIO = (0.3, 1.5)
@@ -82,7 +82,7 @@ class Plant:
     def steady_rate(self) -> float:
         """The signed rate per unit over the second or so that a change of attitude takes."""
         response = self.response(np.geomspace(0.7, 2.8, 9))
-        return float(np.median(np.abs(response)) * np.sign(response.real.sum()))
+        return float(np.median(np.abs(response)) * np.sign(np.sum(2 * response.real - response.imag)))
 
 
 class Law(ABC):
@@ -311,7 +311,9 @@ class Design:
         _, angles, limited = simulate(self.controller, flown, self.nominal, target, trim)
         step, stronger, doubled, upset = np.split((angles - target) / size, 4, axis=1)
         cost += 10 * np.maximum(np.maximum(step, stronger).max(axis=0) - OVERSHOOT[axis] / size, 0)
-        excess += np.maximum(np.ptp(doubled[len(doubled) // 2 :], axis=0) - RINGING, 0)
+        late = doubled[len(doubled) // 2 :]
+        swing = np.abs(np.diff(late, axis=0)).sum(axis=0) - np.abs(late[-1] - late[0])
+        excess += np.maximum(swing - RINGING, 0)
         excess += 0.1 * np.broadcast_to(limited, 4 * count)[:count]
         error, upset = np.abs(step).mean(axis=0), np.sqrt(np.mean(upset**2, axis=0))
         return cost + np.log(error) + UPSET_WEIGHT * np.log(upset), excess

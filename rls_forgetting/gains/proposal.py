@@ -144,7 +144,7 @@ class Autopilot:
 
         flown = model.reference_airspeed or controller.airspeeds[1]
         nominal = _with_limits(self._plant(found, controller, model, flown), found, model)
-        if nominal.steady_rate <= 0:
+        if model.effectiveness <= 0:
             outcome.reason = (
                 f"the {found.axis.surface} is reversed: it moves the aircraft against the "
                 "controller's sense. Correct the servo's direction, check on the ground that the "
