@@ -82,7 +82,9 @@ class Plant:
     def steady_rate(self) -> float:
         """The signed rate per unit over the second or so that a change of attitude takes."""
         response = self.response(np.geomspace(0.7, 2.8, 9))
-        return float(np.median(np.abs(response)) * np.sign(np.sum(2 * response.real - response.imag)))
+        return float(
+            np.median(np.abs(response)) * np.sign(np.sum(2 * response.real - response.imag))
+        )
 
 
 class Law(ABC):

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from itertools import chain
 from typing import Any
@@ -37,11 +37,11 @@ MIX_TOLERANCE = 0.15
 """A rudder mix that differs by more than this from the fitted one is another aircraft."""
 NEWEST = {"arduplane": 4, "px4": 1}
 """The last major version whose controller was read."""
-_GEARING = re.compile(
-    r"SERVO\d+_(MIN|MAX|REVERSED|FUNCTION)|MIXING_(GAIN|OFFSET)|CA_SV_CS\d_TRQ_.|"
-    r"PWM_(MAIN|AUX)_(M(IN|AX)\d+|REV)"
-)
-"""Parameters that change how far a surface moves for an output of the controller."""
+SURFACE_FUNCTIONS = {4, 16, 17, 19, 21, 24, 25, 77, 78, 79, 80, 86, 87, *range(201, 209)}
+"""ArduPlane's and PX4's numbers for outputs that move a control surface."""
+RUDDER_FUNCTIONS = {16, 17, 21, 79, 80, 86, 87}
+REGEARED = 0.02
+"""A change of this share in a servo's limit, about 30 µs, changes its travel by 4% or more."""
 
 
 @dataclass
@@ -202,6 +202,8 @@ class Autopilot:
                 return (
                     "the fit has no airspeed, by which the controller scales its gains. Fly again "
                     f"with {own_airspeed} in the log"
+                    + ", or without a sensor set FW_USE_AIRSPD to 0"
+                    * (self.name == "px4")
                 )
             if not self.own_units and "airspeed" not in flight.controller_signals:
                 return (
@@ -209,8 +211,8 @@ class Autopilot:
                     f"which the controller scales its gains. Log {own_airspeed} and {vouch}"
                 )
         fitted = flight.parameters_at(found.segments[0][0] if found.segments else 0.0)
-        for name in filter(_GEARING.fullmatch, fitted):
-            if abs(self.parameters[name] - fitted[name]) > 0.02 * abs(fitted[name]):
+        for name in _gearing(fitted):
+            if abs(self.parameters[name] - fitted[name]) > REGEARED * abs(fitted[name]):
                 return (
                     f"{name} was {fitted[name]:g} in this flight and is now "
                     f"{self.parameters[name]:g}, which changes a surface's travel. Fly again"
@@ -228,7 +230,7 @@ class Autopilot:
         if model is None or found.axis.name != "roll" or "rudder" in model.fit:
             return False
         functions = {v for n, v in self.parameters.items() if re.fullmatch(r"SERVO\d+_FUNCTION", n)}
-        has_rudder = not functions or functions & {21, 79, 80, 16, 17, 86, 87}
+        has_rudder = not functions or functions & RUDDER_FUNCTIONS
         logged = "rudder" in found.flight.more
         return bool(has_rudder and logged and abs(model.mix - self.mix) > MIX_TOLERANCE)
 
@@ -328,6 +330,16 @@ def propose_gains(
 def _as_typed(value: float) -> float:
     """The shortest decimal of a single-precision value: 0.345, not 0.3449999988."""
     return float(str(np.float32(value))) if abs(value) < 1e6 else value
+
+
+def _gearing(parameters: Mapping[str, float]) -> Iterator[str]:
+    """The parameters that set how far a surface moves for an output of the controller."""
+    for name in parameters:
+        function = re.sub(r"^(SERVO\d+_)(MIN|MAX|REVERSED|FUNCTION)$", r"\1FUNCTION", name)
+        function = re.sub(r"^(PWM_[A-Z]+_)(MIN|MAX)(\d+)$", r"\1FUNC\3", function)
+        is_surface = "_FUNC" in function and parameters.get(function) in SURFACE_FUNCTIONS
+        if is_surface or re.fullmatch(r"MIXING_(GAIN|OFFSET)|CA_SV_CS\d_TRQ_.", name):
+            yield name
 
 
 def _with_limits(plant: Plant, found: Assessment, model: Model) -> Plant:

@@ -77,7 +77,7 @@ def test_the_gains_fly_as_predicted_and_may_be_doubled(tmp_path, capsys, autopil
 
 def test_it_says_when_todays_gains_oscillate_and_when_they_are_as_good(tmp_path, capsys):
     log = write_arduplane(tmp_path / "f.bin", flight("arduplane"))
-    high = save(tmp_path / "high.param", {"RLL_RATE_P": 3, "RLL2SRV_RMAX": 90})
+    high = save(tmp_path / "high.param", {"RLL_RATE_P": 3, "RLL2SRV_RMAX": 90, "SERVO3_MAX": 2000})
     first = gains(capsys, log, "--axis", "roll", "--params", high)
     roll = first["axes"]["roll"]
     assert roll["summary"].startswith("Today's gains oscillate")
@@ -105,7 +105,7 @@ def test_a_refused_axis_gets_no_gains_and_the_other_does(tmp_path, capsys):
     ("log", "given", "cause"),
     [
         ({"without": "CTUN"}, {}, "ARSP.Airspeed) is not the one"),
-        ({"without": "AETR", "parameters": ARDUPLANE | {"SERVO1_FUNCTION": 4}}, {}, "Log AETR"),
+        ({"without": "AETR"}, {}, "Log AETR"),
         ({}, {"SERVO1_MAX": 2100}, "SERVO1_MAX was 1900 in this flight and is now 2100"),
         ({"signals": "still"}, {}, "in FBWA"),
     ],
