@@ -7,6 +7,7 @@ Only the user can confirm a surface, so nothing found here is used without being
 import shlex
 from collections.abc import Sequence
 from dataclasses import replace
+from warnings import catch_warnings, simplefilter
 
 import numpy as np
 
@@ -41,7 +42,8 @@ def advice(log: ChannelLog, selection: Selection, axes: Sequence[Axis]) -> str:
         return ""
     warnings = list(log.warnings)
     try:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), catch_warnings():
+            simplefilter("ignore", RuntimeWarning)  # Any channel may be constant or nearly empty.
             return _advice(log, selection, axes)
     except InputError:
         return ""
@@ -64,8 +66,8 @@ def _advice(log: ChannelLog, selection: Selection, axes: Sequence[Axis]) -> str:
     free = {
         name: s for name in names if name in raw and name not in used and (s := tidied(raw[name]))
     }
-    clocks = {n: free.pop(n) for n in list(free) if np.mean(np.diff(free[n].values) > 0) > 0.98}
     free = {name: series for name, series in free.items() if np.ptp(series.values) > 0}
+    clocks = {n: free.pop(n) for n in list(free) if np.mean(np.diff(free[n].values) > 0) > 0.98}
 
     found = {} if signals.keys() & {*ANGLES, *RATES} else _angles_and_rates(free)
     signals |= {role: free.pop(name) for role, name in found.items()}
@@ -127,12 +129,13 @@ def _angles_and_rates(free: dict[str, Series]) -> dict[str, str]:
     if len(names) < 2 or (table := _table(list(free.values()))).shape[1] < 10:
         return {}
     follows = _following(table)
+    np.fill_diagonal(follows, 0.0)
     # In a turn, pitch and heading do not follow their own rates closely.
     each = np.array([follows[k : len(names) - 2 + k, k : len(names) - 2 + k] for k in range(3)])
     scores = np.where((each[0] > FOLLOWS) & (each.min(axis=0) > 0.1), each.mean(axis=0), 0.0)
     triples = np.argwhere(scores > 0.6)
     # Rates with their accelerations are triples too, but the rates are then also another's.
-    triples = [(a, r) for a, r in triples.tolist() if a not in triples[:, 1]]
+    triples = [(a, r) for a, r in triples.tolist() if a not in triples[:, 1] and abs(a - r) > 2]
     if triples:
         angle, rate = max(triples, key=lambda triple: scores[triple])
         return dict(

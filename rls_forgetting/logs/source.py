@@ -25,6 +25,8 @@ DEGREE = math.pi / 180
 MAX_SAMPLES = 20_000_000
 """The most samples of one signal that are read: 55 hours at 100 Hz."""
 MAX_SPAN = 7 * 86400 * SECOND
+LATEST_STAMP = 4.6e18
+"""Nanoseconds: the year 2115. The difference of two such stamps still fits an int64."""
 LONG_LOG = 1_000_000
 """From this many rows on, signals are kept in single precision, which halves their memory."""
 BLOCK = 1 << 16

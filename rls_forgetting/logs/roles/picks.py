@@ -1,8 +1,10 @@
 """What fills a role: a channel, a sum or a quaternion; and what a column's name says of it."""
 
+import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 from rls_forgetting.aircraft.axes import AXES
 from rls_forgetting.aircraft.mix import Mix
@@ -222,18 +224,30 @@ def columns_for(role: str, names: list[ColumnName]) -> list[int]:
     [1]
     """
     role = role.removeprefix("roll_")
-    patterns = [
-        "time|timeboot" if role == "time" else role.replace("_", ""),
-        *ALIASES.get(role, ()),
-    ]
-    if role in ROLES:
-        patterns += [f"{_SENSOR}?({pattern}){_STATE}?" for pattern in patterns]
-    if role in ("rate", *RATES[1:]):
-        patterns += [f"{_SENSOR}?(b(?=...))?({pattern}){_STATE}?" for pattern in patterns[1:]]
-    for pattern in map(re.compile, patterns):
-        if found := [index for index, name in enumerate(names) if pattern.fullmatch(name.stem)]:
-            return [k for k in found if names[k].unit not in ("pwm", *SHARE_UNITS)] or found
-    return [index for index, name in enumerate(names) if role == "time" and role in name.stem]
+    ranks = [_rank(role, name.stem) for name in names]
+    if (best := min(ranks, default=math.inf)) == math.inf:
+        return []
+    found = [index for index, rank in enumerate(ranks) if rank == best]
+    return [k for k in found if names[k].unit not in ("pwm", *SHARE_UNITS)] or found
+
+
+@cache
+def _patterns(role: str) -> "re.Pattern[str]":
+    """The stems that name a role, in groups named `rank0`, `rank1` and so on, best first."""
+    own = "time|timeboot" if role == "time" else role.replace("_", "")
+    patterns = plain = [own, *ALIASES.get(role, ())]
+    if role == "time":
+        patterns = [*plain, ".*time.*"]
+    elif role in (*ROLES, "rate"):
+        # A b before a rate's name stands for body, but `br` is no yaw rate.
+        body = "(b(?=...))?" if role.endswith("rate") else ""
+        patterns = plain + [f"{_SENSOR}?{body}({pattern}){_STATE}?" for pattern in plain]
+    return re.compile("|".join(f"(?P<rank{k}>{pattern})" for k, pattern in enumerate(patterns)))
+
+
+def _rank(role: str, stem: str) -> float:
+    match = _patterns(role).fullmatch(stem)
+    return int(str(match.lastgroup)[4:]) if match else math.inf
 
 
 def pair_for(role: str, names: list[ColumnName]) -> tuple[int, int, int] | None:
@@ -244,14 +258,12 @@ def pair_for(role: str, names: list[ColumnName]) -> tuple[int, int, int] | None:
     """
     for name, pairing in _PAIRS.get(role, ()):
         for ending in (_COMMAND, _POSITION):
-            sides = [
-                [
-                    index
-                    for index, column in enumerate(names)
-                    if re.fullmatch(f"(({side})({name})|({name})({side})){ending}", column.stem)
-                ]
-                for side in ("l|lh|lt|left|1", "r|rh|rt|right|2")
-            ]
+            sides = []
+            for side in ("l|lh|lt|left|1", "r|rh|rt|right|2"):
+                pattern = re.compile(f"(({side})({name})|({name})({side})){ending}")
+                sides.append(
+                    [k for k, column in enumerate(names) if pattern.fullmatch(column.stem)]
+                )
             if len(sides[0]) == len(sides[1]) == 1:
                 return sides[0][0], sides[1][0], pairing
     return None

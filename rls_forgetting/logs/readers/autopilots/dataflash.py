@@ -19,7 +19,7 @@ from rls_forgetting.logs.roles.ardupilot import (
     INSTANCE_FIELDS,
     firmware_among,
 )
-from rls_forgetting.logs.source import BLOCK, DAMAGED, DEGREE, Floats, Stamps
+from rls_forgetting.logs.source import BLOCK, DAMAGED, DEGREE, LATEST_STAMP, Floats, Stamps
 from rls_forgetting.progress import progress_bar
 
 FIELD_TYPES = {
@@ -229,7 +229,7 @@ class TextLog(AutopilotLog):
             numeric = [field for field in list(codes)[1:] if codes[field] not in TEXT_CODES]
             has_instances = self._instances.get(name) in codes
             self._fields |= dict.fromkeys(self._parse(name) if has_instances else [name], numeric)
-        self.origin = int(min(filter(np.isfinite, firsts), default=0))
+        self.origin = int(min((first for first in firsts if 0 <= first < LATEST_STAMP), default=0))
 
     def fields(self, topics: Iterable[str] | None = None) -> dict[str, list[str]]:
         return self._fields
@@ -278,7 +278,7 @@ class TextLog(AutopilotLog):
                             self.warn(DAMAGED)
                         continue
                     text, numbers = lines.setdefault(name, (bytearray(), array("q")))
-                    text += rest.encode()
+                    text += rest.strip().encode() + b"\n"
                     numbers.append(number)
         return lines
 
@@ -287,7 +287,8 @@ class TextLog(AutopilotLog):
         row = dict(zip(self._layouts.get(name, ()), cells, strict=False))
         with suppress(KeyError, IndexError, ValueError):
             if name == "FMT":
-                self._layouts[cells[2]] = dict(zip(cells[4:], cells[3], strict=True)) or {"": ""}
+                layout = dict(zip(cells[4:], cells[3], strict=True)) or {"": ""}
+                self._layouts.setdefault(cells[2], layout)
                 self._names[cells[0]] = cells[2]
             elif name == "FMTU":
                 described = self._names[row["FmtType"]]
@@ -305,9 +306,11 @@ class TextLog(AutopilotLog):
         text, numbers = self._unparsed.pop(name)
         try:
             table = np.loadtxt(io.BytesIO(text), delimiter=",", comments=None, ndmin=2)
-        except ValueError:  # Text, such as a mode's name, becomes NaN.
-            table = np.genfromtxt(io.BytesIO(text), delimiter=",", comments="\0")
-            table = table.reshape(len(numbers), -1)
+        except ValueError:
+            table = np.empty((0, 0))
+        if len(table) != len(numbers):  # Text, such as a mode's name, becomes NaN.
+            lines = text.split(b"\n")[:-1]
+            table = np.array([[_number(cell) for cell in line.split(b",")] for line in lines])
         fields, order = list(self._layouts[name]), np.array(numbers)
         instance = self._instances.get(name, "")
         which = table[:, fields.index(instance)] if instance in fields else np.zeros(len(table))
@@ -317,3 +320,10 @@ class TextLog(AutopilotLog):
             topics.append(f"{name}[{number:g}]" if number else name)
             self._topics[topics[-1]] = dict(zip(fields, table[rows].T, strict=True)), order[rows]
         return topics
+
+
+def _number(cell: bytes | bytearray) -> float:
+    try:
+        return float(cell)
+    except ValueError:
+        return np.nan

@@ -1,9 +1,13 @@
-"""PX4 ULog files. pyulog reads their definitions, and all of a damaged one; numpy their samples."""
+"""PX4 ULog files. pyulog reads their definitions, and all of a damaged one; numpy their samples.
+
+pyulog alone takes about four times as long on a default log, and keeps every field of each topic.
+"""
 
 import io
 from array import array
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack, redirect_stdout
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -20,7 +24,7 @@ from rls_forgetting.logs.readers.autopilots.log import (
     at_least,
     gather,
 )
-from rls_forgetting.logs.source import DAMAGED, Floats, Stamps
+from rls_forgetting.logs.source import DAMAGED, LATEST_STAMP, Floats, Stamps
 from rls_forgetting.logs.stamps import when_measured
 from rls_forgetting.progress import progress_bar
 
@@ -42,13 +46,13 @@ class Px4Log(AutopilotLog):
         self._offsets: dict[str, Offsets] = {}
         with path.open("rb") as file:
             outline = self._outline(file)
-            log = outline and _parsed(io.BytesIO(outline[0]))
-            if not outline or not log or log.file_corruption:
-                file.seek(0)
-                outline, log = None, _parsed(file)
+        log = outline and _parsed(partial(io.BytesIO, outline[0]))
+        if not outline or not log or log.file_corruption:
+            outline, log = None, _parsed(lambda: path.open("rb"))
         if log.file_corruption:
             self.warn(DAMAGED)
-        self.origin = log.start_timestamp * MICROSECOND
+        start = log.start_timestamp * MICROSECOND
+        self.origin = start if start < LATEST_STAMP else 0
         values = [(0, *entry) for entry in log.initial_parameters.items()] + log.changed_parameters
         self.parameter_history = [
             (stamp * MICROSECOND, name, value)
@@ -150,9 +154,23 @@ def _edges(block: bytes) -> Stamps:
     return np.frombuffer(edges, np.int64)
 
 
-def _parsed(file: BinaryIO) -> Any:
+def _parsed(source: Callable[[], BinaryIO]) -> Any:
     with redirect_stdout(io.StringIO()):
         try:
-            return ULog(file)
+            with source() as head, source() as whole:
+                _check_formats(ULog(head, parse_header_only=True).message_formats)
+                return ULog(whole)
         except Exception as error:  # What pyulog raises differs between its versions.
             raise InputError(f"not a readable ULog ({error}); download it again") from None
+
+
+def _check_formats(formats: dict[str, Any]) -> None:
+    """Raise ValueError if a type has more numbers than fit a message, which pyulog would list."""
+
+    @cache
+    def numbers(name: str) -> int:
+        fields = formats[name].fields if name in formats else ()
+        return sum(max(size, 1) * numbers(kind) for kind, size, _ in fields) or 1
+
+    if any(numbers(name) > LONGEST_MESSAGE for name in formats):
+        raise ValueError("it declares a topic that is larger than a message")

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 from rosbags.interfaces import Nodetype
-from rosbags.typesys import Stores, TypesysError, get_types_from_idl, get_types_from_msg
+from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg
 from rosbags.typesys import get_typestore as new_typestore
 from rosbags.typesys.store import Typestore
 
@@ -251,6 +251,6 @@ def _own_types(topic: Topic) -> Typestore | None:
             types = get_types_from_msg(topic.definition, topic.msgtype)
         store.register(types)
         store.get_msgdef(topic.msgtype)
-    except (TypesysError, KeyError):
+    except Exception:  # A damaged definition can fail anywhere in the parser or generator.
         return None
     return store

@@ -28,7 +28,8 @@ else:
 
 MCAP_SCHEMA, MCAP_CHANNEL, MCAP_MESSAGE, MCAP_CHUNK, MCAP_DATA_END = 3, 4, 5, 6, 15
 ROS1_MESSAGE, ROS1_CHUNK, ROS1_CONNECTION = b"\x02", b"\x05", b"\x07"
-LARGEST_RECORD = 1 << 30
+LARGEST_RECORD = 1 << 28
+"""Bytes. A record, or a chunk once it is unpacked, is read no further than this."""
 
 
 class Topic(NamedTuple):
@@ -48,17 +49,17 @@ def scan_mcap(path: Path) -> Iterator[Record]:
     schemas: dict[int, tuple[str, str]] = {}
     channels: dict[int, Topic] = {}
 
-    def walk(file: BinaryIO) -> Iterator[Record]:
+    def walk(file: BinaryIO, in_chunk: bool = False) -> Iterator[Record]:
         while len(head := file.read(9)) == 9:
             opcode, size = struct.unpack("<BQ", head)
             if opcode in (0, MCAP_DATA_END):
                 return
             body = file.read(min(size, LARGEST_RECORD))
-            if opcode == MCAP_CHUNK:
+            if opcode == MCAP_CHUNK and not in_chunk:
                 record = io.BytesIO(body)
                 record.seek(28)
                 compression = _sized(record).decode()
-                yield from walk(io.BytesIO(inflate(compression, body[record.tell() + 8 :])))
+                yield from walk(io.BytesIO(inflate(compression, body[record.tell() + 8 :])), True)
             elif len(body) < size:
                 return
             elif opcode == MCAP_MESSAGE:
@@ -82,14 +83,14 @@ def scan_ros1(path: Path) -> Iterator[Record]:
     """The whole messages of a ROS 1 bag, such as a `.bag.active` file."""
     connections: dict[bytes, Topic] = {}
 
-    def walk(file: BinaryIO) -> Iterator[Record]:
+    def walk(file: BinaryIO, in_chunk: bool = False) -> Iterator[Record]:
         while header := _fields(_sized(file)):
             size = int.from_bytes(file.read(4), "little")
-            if header[b"op"] == ROS1_CHUNK:
+            if header[b"op"] == ROS1_CHUNK and not in_chunk:
                 # The recorder fills in a chunk's size only when it closes the chunk.
-                body = file.read(size or LARGEST_RECORD)
-                yield from walk(io.BytesIO(inflate(header[b"compression"].decode(), body)))
-            elif len(body := file.read(size)) < size:
+                body = file.read(min(size or LARGEST_RECORD, LARGEST_RECORD))
+                yield from walk(io.BytesIO(inflate(header[b"compression"].decode(), body)), True)
+            elif len(body := file.read(min(size, LARGEST_RECORD))) < size:
                 return
             elif header[b"op"] == ROS1_MESSAGE:
                 seconds, nanoseconds = struct.unpack("<II", header[b"time"])
@@ -143,12 +144,14 @@ def _fields(header: bytes) -> dict[bytes, bytes]:
 
 
 def inflate(compression: str, data: bytes) -> bytes:
-    """Decompress as much of a chunk as is there."""
-    if compression == "zstd":
-        return bytes(zstd.ZstdDecompressor().decompress(data))
-    if compression == "lz4":
-        return bytes(LZ4FrameDecompressor().decompress(data))
-    return bz2.BZ2Decompressor().decompress(data) if compression == "bz2" else data
+    """Decompress as much of a chunk as is there, up to `LARGEST_RECORD` bytes."""
+    kinds = {"zstd": zstd.ZstdDecompressor, "bz2": bz2.BZ2Decompressor}
+    if compression in kinds:
+        return bytes(kinds[compression]().decompress(data, LARGEST_RECORD))
+    if compression != "lz4":
+        return data
+    # lz4 allocates all that it is allowed, and packs at most 255 bytes into one.
+    return bytes(LZ4FrameDecompressor().decompress(data, min(256 * len(data), LARGEST_RECORD)))
 
 
 MCAP_MESSAGE_INDEX = 7

@@ -20,11 +20,13 @@ from rosbags import rosbag1, rosbag2
 from rls_forgetting.errors import InputError
 from rls_forgetting.logs.formats import EXPECTED, MCAP, ROS1, SQLITE, ZSTD, first_bytes
 from rls_forgetting.logs.readers.bags.records import (
+    LARGEST_RECORD,
     Batch,
     Record,
     Topic,
     batched,
     has_chunk_indexes,
+    inflate,
     mcap_batches,
     scan_mcap,
     scan_ros1,
@@ -33,6 +35,7 @@ from rls_forgetting.logs.readers.bags.records import (
 )
 from rls_forgetting.logs.source import listing
 
+MOST_EXPANSION = 1000
 _STORAGE_NAME = re.compile(r"(.*?)(?:_(\d+))?\.(?:mcap|db3)(?:\.zstd)?")
 _KINDS = {
     MCAP: ("rosbag2 (MCAP)", ".mcap", scan_mcap),
@@ -69,7 +72,7 @@ class BagStorage:
         return self.format == _KINDS[ROS1][0]
 
     def messages(self, names: Collection[str]) -> Iterator[Record]:
-        """The messages of these topics in the order they were recorded."""
+        """The messages of these topics, each topic's in the order they were recorded."""
         for source in self._sources:
             yield from self._unpacked_messages(source.records(names))
 
@@ -89,7 +92,7 @@ class BagStorage:
         for topic, time, data in records:
             if data.startswith(ZSTD) and not self.is_ros1:
                 with suppress(zstd.ZstdError):
-                    data = zstd.decompress(data)
+                    data = inflate("zstd", data)
             yield topic, time, bytes(data)
 
     def _files(self, folder: Path) -> list[Path]:
@@ -171,7 +174,11 @@ class BagStorage:
             except ValueError:
                 self._note_damage(original)
 
-        self._sources.append(_Source(source, chunks if mcap else None))
+        def unbatched(names: Collection[str]) -> Iterator[Record]:
+            return (record for batch in chunks(names) for record in batch.records())
+
+        # rosbags would unpack a chunk to whatever size it declares.
+        self._sources.append(_Source(unbatched, chunks) if mcap else _Source(source))
 
     def _add_scanned(self, scan: Callable[[], Iterator[Record]], original: Path) -> None:
         def records() -> Iterator[Record]:
@@ -187,10 +194,15 @@ class BagStorage:
         self._sources.append(_Source(lambda names: (r for r in records() if r[0].name in names)))
 
     def _unpacked(self, file: Path, target: Path) -> Path:
+        room = max(MOST_EXPANSION * file.stat().st_size, LARGEST_RECORD)
         with zstd.open(file, "rb") as packed, target.open("wb") as unpacked:
             try:
                 while block := packed.read1(1 << 16):
-                    unpacked.write(block)
+                    if (room := room - unpacked.write(block)) < 0:
+                        raise InputError(
+                            f"{file.name} unpacks to over {MOST_EXPANSION} times its size, the "
+                            "limit; if that is right, unpack it with zstd -d"
+                        )
             except (EOFError, zstd.ZstdError):
                 self._note_damage(file)
         return target
@@ -209,9 +221,11 @@ def _ends_with(path: Path, ending: bytes) -> bool:
 def _listed_files(metadata: Path) -> list[str]:
     """The storage files that a metadata.yaml names, or none if it cannot be read."""
     try:
-        content = yaml.safe_load(metadata.read_bytes())
-        return [Path(n).name for n in content["rosbag2_bagfile_information"]["relative_file_paths"]]
-    except (OSError, yaml.YAMLError, KeyError, TypeError):
+        text = metadata.read_text(errors="replace")
+        # Only this list is parsed, so that nothing else in the file can take long.
+        entry = re.search(r"relative_file_paths:( *\[[^][&*]*\]|(\r?\n *- .*)+)", text)
+        return [Path(name).name for name in yaml.load(entry[1], yaml.BaseLoader)] if entry else []
+    except (OSError, yaml.YAMLError, TypeError, RecursionError):
         return []
 
 

@@ -114,6 +114,7 @@ def _tidied(cell: str) -> str:
 
 HEAD_BYTES = 1 << 18
 HEAD_ROWS = 400
+LONGEST_NAME = 200
 # A comma may be a decimal mark and a space may be padding, so those two are tried last.
 DELIMITERS = "\t;|, "
 _MARKS = (
@@ -272,6 +273,7 @@ def _header(rows: list[list[str]], width: int) -> tuple[list[str], int] | None:
         units = [unit.strip("[]()") for unit in units] + [""] * len(names)
         names = [f"{n} [{u}]" if u else n for n, u in zip(names, units, strict=False)]
     names = [" ".join(name.lstrip("#%\ufeff").split()) for name in names]
+    names = [name[:LONGEST_NAME] for name in names]
     if not names[0] and len(names) > width and rows[index][0].strip() in ("#", "%"):
         names = names[1:]
     return [name or f"column {number}" for number, name in enumerate(names, 1)], index + 1

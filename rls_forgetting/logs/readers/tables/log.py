@@ -34,6 +34,7 @@ from rls_forgetting.logs.roles.picks import (
 from rls_forgetting.logs.selection import Selection
 from rls_forgetting.logs.source import (
     BLOCK,
+    LATEST_STAMP,
     SECOND,
     Flag,
     Floats,
@@ -46,9 +47,6 @@ from rls_forgetting.logs.source import (
 )
 from rls_forgetting.logs.stamps import when_measured
 
-LATEST_STAMP = 4.6e18
-"""Nanoseconds: the year 2115. The difference of two such stamps still fits an int64."""
-
 
 def split_unit(time: str) -> tuple[str, int | None]:
     """Split `column:ms` into the column and the nanoseconds in its unit."""
@@ -59,7 +57,9 @@ def split_unit(time: str) -> tuple[str, int | None]:
 
 def unit_by_size(typical: float) -> int:
     """Nanoseconds per unit: seconds, unless the size is that of a time since 1970 in another."""
-    return next((unit for unit in (1, 1_000, 1_000_000) if 1e18 < typical * unit < 4e18), SECOND)
+    return next(
+        (unit for unit in (1, 1_000, 1_000_000) if 1e18 / unit < typical < 4e18 / unit), SECOND
+    )
 
 
 def stamps_of(

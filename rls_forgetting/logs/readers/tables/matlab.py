@@ -1,6 +1,9 @@
 """MATLAB files up to version 7, through scipy: vectors, matrices, and structs of them."""
 
+import math
+import struct
 import warnings
+import zlib
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,11 +11,18 @@ import numpy as np
 from scipy.io import loadmat
 
 from rls_forgetting.errors import InputError
+from rls_forgetting.logs.formats import first_bytes
 from rls_forgetting.logs.readers.tables.columns import OWN_TIME, Table, Vectors
 from rls_forgetting.logs.readers.tables.log import TableLog
 from rls_forgetting.logs.roles.picks import ROLES, UNITS, ColumnName, columns_for, letters
 from rls_forgetting.logs.source import Floats
 
+LARGEST_CONTENT, DEEPEST = 2_000_000_000, 50
+"""Limits on a file's unpacked bytes, and on how deeply its structs and cells nest."""
+MATRIX, COMPRESSED = 14, 15
+PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
+CELL, STRUCT, OBJECT, SPARSE, FUNCTION, OPAQUE = 1, 2, 3, 5, 16, 17
+"""The numbers of the MAT-file format's data types and array classes."""
 FEWEST_ROWS = 5
 MOST_COLUMNS = 500
 RATE_NAMES = {"fs": 1, "samplerate": 1, "samplingrate": 1, "dt": -1, "ts": -1, "sampletime": -1}
@@ -33,6 +43,8 @@ class MatlabLog(TableLog):
 
     def tables(self) -> list[Table]:
         try:
+            if first_bytes(self.path).startswith(b"MATLAB 5"):
+                _check_file(self.path.read_bytes())
             with self.path.open("rb") as file, warnings.catch_warnings():
                 warnings.simplefilter("ignore")
                 variables = loadmat(file, simplify_cells=True)
@@ -73,8 +85,62 @@ class MatlabLog(TableLog):
         return tables
 
 
-def _sample_rates(struct: dict[str, Any]) -> Iterator[float]:
-    for name, value in struct.items():
+def _check_file(data: bytes) -> None:
+    """Raise ValueError unless a file is well formed. scipy's parser crashes on one that is not."""
+    order, room = "<" if data[126:128] == b"IM" else ">", LARGEST_CONTENT
+    for kind, body in _elements(memoryview(data)[128:], order):
+        if kind == COMPRESSED:
+            unpacked = zlib.decompressobj().decompress(body, room + 1)
+            if (room := room - len(unpacked)) < 0:
+                raise ValueError(f"it unpacks to over {LARGEST_CONTENT / 1e9:g} GB, the limit")
+            kind, body = next(_elements(memoryview(unpacked), order))
+        if kind != MATRIX:
+            raise ValueError("it is damaged")
+        _check_array(body, order, 0)
+
+
+def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
+    """The type and the bytes of each data element."""
+    at = 0
+    while at + 8 <= len(data):
+        kind, size = struct.unpack_from(f"{order}II", data, at)
+        if kind >> 16:  # A small element shares one word between its size and type.
+            yield kind & 0xFFFF, data[at + 4 : at + 4 + min(kind >> 16, 4)]
+            size = 0
+        else:
+            yield kind, data[at + 8 : at + 8 + size]
+        at += 8 + size + (0 if kind == COMPRESSED else -size % 8)
+
+
+def _check_array(body: memoryview, order: str, depth: int) -> None:
+    """Raise ValueError unless an array has the elements that its class and size call for."""
+    if depth > DEEPEST:
+        raise ValueError(f"its structs or cells nest over {DEEPEST} deep, the limit")
+    if not body:
+        return
+    plain, arrays = [], 0
+    for kind, content in _elements(body, order):
+        if kind == MATRIX:
+            _check_array(content, order, depth + 1)
+            arrays += 1
+        elif kind in PLAIN_TYPES and not arrays and len(plain) < 8:
+            plain.append(content)
+        else:
+            raise ValueError("it is damaged")
+    flags, _ = struct.unpack(f"{order}II", plain[0])
+    kind, is_complex = flags & 0xFF, flags >> 11 & 1
+    count = 1 if kind == OPAQUE else math.prod(np.frombuffer(plain[1], f"{order}i4").tolist())
+    expected = {CELL: (3, count), SPARSE: (6 + is_complex, 0), FUNCTION: (3, 1), OPAQUE: (4, 1)}
+    if kind in (STRUCT, OBJECT):
+        (width,) = struct.unpack(f"{order}i", plain[-2])
+        expected[kind] = 5 + (kind == OBJECT), count * (len(plain[-1]) // max(width, 1))
+    is_too_large = kind != SPARSE and not 0 <= count <= max(len(body), 1 << 16)
+    if is_too_large or (len(plain), arrays) != expected.get(kind, (4 + is_complex, 0)):
+        raise ValueError("it is damaged or cut short")
+
+
+def _sample_rates(fields: dict[str, Any]) -> Iterator[float]:
+    for name, value in fields.items():
         power = RATE_NAMES.get(name.lower().replace("_", ""))
         if power and isinstance(value, int | float) and value > 0 and 2 <= value**power <= 1e4:
             yield float(value) ** power

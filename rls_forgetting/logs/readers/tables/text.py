@@ -47,7 +47,9 @@ class TextTable(Table):
         ):
             for _ in islice(split_rows(text, layout.delimiter), layout.skip):
                 pass
-            count = max(BLOCK_CELLS // len(self.names), 2000)
+            count = max(
+                BLOCK_CELLS // len(self.names), min(2000, 20 * BLOCK_CELLS // len(self.names)), 1
+            )
             while lines := list(islice(text, count)):
                 block = self._tidy(lines, columns)
                 if block is None:
