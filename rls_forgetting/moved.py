@@ -56,6 +56,7 @@ MOVED = {
     "identification.shifted": "identification.least_squares.regression",
     "identification.states": "identification.data.screening",
     "identification.stretches": "identification.data.windows",
+    "learning.airspeed": "learning.ground",
     "learning.anchor": "learning.jumps",
     "learning.estimate": "learning.method",
     "learning.lag": "aircraft.servo",
