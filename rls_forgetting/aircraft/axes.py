@@ -13,7 +13,7 @@ from rls_forgetting.aircraft.terms import TERMS
 from rls_forgetting.errors import InputError, nearest
 
 # Physical: −Zα/V of a small aircraft at its reference airspeed, in 1/s. In the short period the
-# angle of attack obeys  α̇ = q − HEAVE·v·α.  From half to twice this, the fitted L hardly changes.
+# angle of attack obeys  α̇ = q − HEAVE·v·α.
 HEAVE = 6.0
 
 

@@ -165,6 +165,11 @@ class LimitCycle:
         self._direction, self._extreme = 1.0, 0.0
         self._travel = self._model_travel = 0.0
 
+    @property
+    def swinging(self) -> bool:
+        """Whether regular swings have begun, and go on."""
+        return self._swings >= 2 and self._since < 2.0 * self._before
+
     def sustained(self, now: ControlInputs, command: float, limit: float) -> bool:
         """Take the inputs and their command, and return whether to give up."""
         dt = now.dt

@@ -191,6 +191,7 @@ class Controller:
         now.step += 0.05 * (min(dt, 3.0 * now.step) - now.step)
         now.speed = supervisor.detector.airspeed.ratio
         now.caution, now.backoff = supervisor.limit_cycle.caution, supervisor.resonance.backoff
+        model.oscillating = supervisor.limit_cycle.swinging and self.mode is Mode.FLYING
         if self.mode is not Mode.FAULT:
             model.learn_trim(dt)
         return now

@@ -28,6 +28,8 @@ class Model:
         """The estimate's terms, under roll's names."""
         self.trim = 0.0
         """The command that holds the rate at zero."""
+        self.oscillating = False
+        """While set, a lower L is not flown: that would raise the gains further."""
         self._places: dict[str, int] = {}
         self._trimmed = False
         self._trusted: tuple[float, float, float] | None = None  # |L|, its deviation, damping
@@ -124,7 +126,7 @@ class Model:
         unsure = (self.std / max(self.along, 1e-9) - TRUSTED) / (UNSURE - TRUSTED)
         reach = KEPT * self.std * min(max(unsure, 0.0), 1.0)
         size, std, damping = self._trusted or (self.along, self.std, self.damping)
-        if abs(size - self.along) < reach:
+        if abs(size - self.along) < reach or (self.oscillating and self.along < size):
             self.flown_std, self.damping = min(std, self.std), damping
         else:
             size = self.along + math.copysign(reach, size - self.along)

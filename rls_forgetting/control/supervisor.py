@@ -26,7 +26,7 @@ from rls_forgetting.parameters.sections.controller import ControllerSettings
 # aircraft is also leaving by DEPARTING radians, and otherwise after a while.
 CONFIDENT, MOMENT, WHILE, DEPARTING = 3.0, 0.06, 2.0, 0.12
 # A probe may end once L is known to GOOD, and has failed if at its end it is not to FAIR.
-GOOD, FAIR = 0.16, 0.45
+GOOD, FAIR = 0.18, 0.45
 
 
 class Mode(Enum):

@@ -29,6 +29,8 @@ OFFSETS = np.concatenate([-_OFFSETS[::-1], [0.0], _OFFSETS])
 SPLIT = 0.45
 # Physical: a small aircraft's damping and Mα. Without a prior, they can describe gusts instead.
 USUAL_SIZES = {"rate": 12.0, "alpha": 50.0}
+# Physical: a servo's time constant is mostly under this share of the mode's, give or take this.
+QUICKER, QUICKER_BY = 0.45, 0.13
 NOISE_ORDER = 6
 # Physical: no real aircraft fits the model to better than this share of each value.
 MODEL_ERROR = 0.03
@@ -39,7 +41,7 @@ MOST_SPREAD = 0.125
 WRONG_SIGN = 1e-3
 # Significance, as log odds: the prior against a rate limit and against a backlash, and the
 # distance from the best at which a servo is ruled out.
-NONLINEAR, RULED_OUT = 1.5, 4.0
+NONLINEAR, RULED_OUT = 1.5, 5.0
 
 
 class Fit(NamedTuple):
@@ -83,8 +85,8 @@ class Regression:
         self._priors *= _whitened(self._shared[:, :1], colour).std()
         for _ in range(passes):
             yield
-            odds, effects = yield from self._search(colour)
-            odds += prior
+            likelihood, effects = yield from self._search(colour)
+            odds = likelihood + prior
             best = divmod(int(np.argmax(odds)), odds.shape[1])
             yield
             colour[:], white, past, score = self._refine(best, colour)
@@ -114,7 +116,7 @@ class Regression:
             float(self._lags[row]),
             *(float(of[column]) for of in (bank.time_constants, bank.rate_limits, bank.backlashes)),
         )
-        left = odds.max(axis=0) > odds[best] - RULED_OUT
+        left = likelihood[row] >= likelihood[best] - RULED_OUT  # no prior may rule a servo out
         worst = servo._replace(
             rate_limit=float(bank.rate_limits[left].min()),
             backlash=float(bank.backlashes[left].max()),
@@ -166,7 +168,7 @@ class Regression:
         # Servo and mode can be swapped, so the quicker of the two is taken for the servo.
         to_damping = np.linalg.pinv(triangle)[1]
         damping = to_damping @ explained - effects * np.tensordot(to_damping, along, 1)
-        swapped = np.maximum(-damping * time_constants / 1.2 - 1.0, 0.0) / 0.02
+        swapped = np.maximum(-damping * time_constants - QUICKER, 0.0) / QUICKER_BY
         odds = -0.5 * (self._freedom * np.log(squares) + swapped * swapped)
         odds[shifts < -1e-9] = -math.inf
         return odds, effects
@@ -233,7 +235,7 @@ FEWEST_ROWS = 28
 USABLE_SIGMAS, CLEAR_SIGMAS = 4.0, 6.0
 # Significance, as log odds: for another servo, for another lag than a probe's, and for a longer or
 # a shorter one than was stated. A shorter lag raises the gains.
-OTHER_SERVO, OTHER_LAG, LONGER, SHORTER = 2.5, 4.0, 10.0, 22.0
+OTHER_SERVO, OTHER_LAG, LONGER, SHORTER = 2.5, 2.0, 10.0, 22.0
 # The logarithm of a factor by which a stated lag may be off, and still flies well.
 HARMLESS = 0.25
 # A new servo must also pay for moving L: as for a Gaussian of this width in its logarithm, and at
@@ -293,10 +295,10 @@ class BatchFit:
             self._first_row = self._bank.count - round(SINCE_JUMP / self._step)
             self._every, self._waited, self._running = EVERY, 0.0, None
 
-    def observe(self, state: State, speed: float, lively: bool, effect: float) -> Finding | None:
-        """Take a state, and return what a fit has found. Only `lively` ones make a fit due.
+    def observe(self, state: State, speed: float, pace: float, effect: float) -> Finding | None:
+        """Take a state, and return what a fit has found.
 
-        `effect` is the recursion's L.
+        Its seconds count `pace` times toward the next fit. `effect` is the recursion's L.
         """
         dt, self._stamp = (state.stamp - self._stamp) / SECOND, state.stamp
         if self._start is None or not 0.0 < dt <= LONGEST_HOLD:
@@ -306,7 +308,7 @@ class BatchFit:
             return None
         self._area += state.surface * dt
         self._age += dt
-        self._waited += lively * dt
+        self._waited += pace * dt
         if state.stamp - self._start.stamp >= SHORTEST_STEP:
             self._add_rows(self._start, state, speed)
             self._start, self._area = state, 0.0
@@ -381,6 +383,8 @@ class BatchFit:
             unstable = fit.theta[1] > USABLE_SIGMAS * math.sqrt(fit.covariance[1, 1])
             if not self._probed and (unstable or fit.servo.lag > 0.85 * LONGEST_LAG):
                 return None
+            if fit.theta[1] > 0.0 and fit.sign_sigmas < 2.0 * USABLE_SIGMAS:
+                return None  # few aircraft lack damping, and a fit of the wrong sign often does
             if sigmas > CLEAR_SIGMAS:  # a very clear fit ends the search sooner
                 self._clear_for += self._every * min(sigmas / CLEAR_SIGMAS, 3.0)
             if before * effect <= 0.0:

@@ -21,13 +21,13 @@ __all__ = ["RECENT", "SKIP_CAUSES", "Learner"]
 
 # The ground shows only after a while, so learning can be taken back by two seconds of flight.
 CHECKPOINT_EVERY, CHECKPOINTS = SECOND // 2, 5
-# Physical: the share of L that the errors of the model itself add to its standard deviation.
-MODEL_ERROR = 0.06
 # The standard deviations cost several updates, so they are worked out only after this many
 # samples, except while they change fast.
 STD_EVERY = 12
 # A rate limit in throws a second, and a backlash, that cost enough tracking to be reported.
-SLOW_SERVO, SLOP = 2.7, 0.03
+SLOW_SERVO, SLOP = 2.0, 0.03
+# The most by which fits come sooner while the servo is in doubt.
+HASTE = 4.0
 
 
 class Learner:
@@ -113,7 +113,7 @@ class Learner:
             if self._std is None:
                 variances = self.estimator.variances * method.noise
                 if isinstance(method, Whitened):
-                    variances += (MODEL_ERROR * self.estimator.theta) ** 2
+                    variances += (method.model_error * self.estimator.theta) ** 2
                 self._std = (np.sqrt(variances) * method.scales).tolist()
             theta = (self.estimator.theta * method.scales).tolist()
             lag = math.nan if self._blind else method.lag
@@ -259,8 +259,9 @@ class Learner:
         if not settings.enabled or (grounded and settings.ground_check):
             batch_fit.interrupt()
             return
-        lively = batch_fit.searching or not self.paused
-        if found := batch_fit.observe(state, speed, lively, method.effect):
+        # Where the servos that are not ruled out disagree, a fit can soon decide between them.
+        pace = 1.0 if batch_fit.searching else 0.0 if self.paused else 1.0 + HASTE * method.discord
+        if found := batch_fit.observe(state, speed, pace, method.effect):
             method.take_servo(found.servo, found.worst, found.horn)
             if found.memory:
                 self._blind = False

@@ -106,6 +106,8 @@ class CrossTerms:
         self.names = [term for term in settings.terms if term in AXES[settings.axis].cross]
         self._means: dict[str, float] = {}
         self._alpha = 0.0
+        self.modelled = False
+        """Whether α has had to be modelled."""
 
     def over(self, start: State, end: State, speed: float) -> list[float]:
         """Return each one's value for the step between two states; 0 where there is none."""
@@ -116,6 +118,7 @@ class CrossTerms:
                 self._means[name] = mean + (value - mean) * dt / (CROSS_MEMORY + dt)
                 values.append(min(max(value - mean, -1e3), 1e3))
             elif name == "alpha":
+                self.modelled = True
                 values.append(next_alpha(self._alpha, start.rate, speed, 0.5 * dt))
                 self._alpha = next_alpha(self._alpha, 0.5 * (start.rate + end.rate), speed, dt)
             else:
@@ -136,6 +139,8 @@ SERVO_ERROR = 0.7
 FIRST_WORST = {"rate_limit": 1.5, "backlash": 0.05}
 # Seconds: of the error's variance, and of the mean of a cross term.
 NOISE_MEMORY, CROSS_MEMORY = 1.0, 5.0
+# Measured: what the servo's share of the lag costs in L, and with that the guess of α's own lag.
+MODEL_ERROR, MODEL_ERROR_WITHOUT_VANE = 0.06, 0.15
 LEAST_DEVIATION = 0.01  # rad/s²; no real aircraft fits the model better
 # Standard deviations of evidence for a jump: in L, and in another term.
 JUMP, OTHER_JUMP = 3.1, 4.0
@@ -151,6 +156,8 @@ class Whitened(Method):
 
     effect = 0.0
     """L at the last step."""
+    discord = 0.0
+    """From 0 to 1: how much the worst servo would have changed the last sample."""
     _stamp = 0
     _area: float
     """The integral of the surface since the step began."""
@@ -192,6 +199,11 @@ class Whitened(Method):
         self.estimator.configure(theta0=settings.theta0 / self.scales)
         self.estimator.reset()
         self._trusted = self.estimator.theta
+
+    @property
+    def model_error(self) -> float:
+        """The share of each term that the model's own errors add to its standard deviation."""
+        return MODEL_ERROR_WITHOUT_VANE if self._cross.modelled else MODEL_ERROR
 
     def interrupt(self) -> None:
         self._before = None
@@ -244,6 +256,7 @@ class Whitened(Method):
         fading = self._servo_variance * math.exp(-span / self.lag)
         self._servo_variance = max(fading, slip * slip + sag * sag)
         self._deviation = math.sqrt(self._variance + self._servo_variance)
+        self.discord = sag * sag / (self._variance + sag * sag)
         # The noise model cannot follow a jump, so the test for one may use the feedback too.
         self._whole_phi = [value / self._deviation for value in whole]
         theta = self.estimator.theta
