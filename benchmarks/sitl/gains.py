@@ -20,7 +20,9 @@ from benchmarks.sitl.station import isolate
 
 Row = Mapping[str, Any]
 ERROR_RATIO, OVERSHOOT, PREDICTION = 1.1, 3.0, 0.2
-# °/s RMS. Settled loops stay under 1.5, and limit cycles are over 5.
+# Degrees of error through roll steps of 40°, above which the roll spoils the pitch trial.
+ROLLING = 15.0
+# °/s RMS, 1.5 to 3 s after a step. The simulator's noise gives 0.5, and a limit cycle 7 or more.
 OSCILLATING = 3.0
 
 
@@ -29,7 +31,15 @@ def rivals(airframe: Airframe) -> dict[str, Row | None]:
     rows: dict[str, Row | None] = {"default": flights.trial(airframe, {})}
     for name in flights.PILOTS[airframe.autopilot].AUTOTUNES:
         gains = flights.autotuned(airframe, name)
-        rows[name] = flights.trial(airframe, gains) if gains else None
+        row = rows[name] = flights.trial(airframe, gains) if gains else None
+        if gains and row and name == "level 8" and row["roll"].get("error", np.inf) > ROLLING:
+            # Its pitch gains must not lose to a rolling aircraft.
+            calm = flights.autotuned(airframe, "level 6") or {}
+            mixed = {
+                **gains,
+                **{key: value for key, value in calm.items() if key.startswith("RLL")},
+            }
+            row["pitch"] = flights.trial(airframe, mixed)["pitch"]
     return rows
 
 
@@ -75,7 +85,7 @@ def cell(row: Row) -> str:
     if "upset" not in row:
         return "lost"
     text = f"{row['error']:.2f}, {row['overshoot']:.1f}, {row['upset']:.1f}"
-    return text + (" oscillates" if row["ringing"] >= OSCILLATING else "")
+    return text + (" rings" if row["ringing"] >= OSCILLATING else "")
 
 
 def compare(airframe: Airframe, proposal: Row | None) -> list[list[str]]:
