@@ -85,9 +85,10 @@ def main() -> None:
         for seed in range(args.first, args.first + args.seeds):
             flight, plant = fly(aircraft, seed, args.turbulence)
             for name, without in sets.items():
-                cells = []
+                cells, roll = [], None
                 for axis in AXES.values():
-                    found = assess(view(flight, axis, without))
+                    found = assess(view(flight, axis, without), roll=roll)
+                    roll = roll or found
                     cells += _cells(found, plant, counts[name])
                 print(f"{aircraft:6} {seed:2} {name:13}", *(f"{cell:>6}" for cell in cells))
     for name, count in counts.items():

@@ -30,7 +30,7 @@ class Lateral(NamedTuple):
     dihedral: float = 1.5
     """−Lβ/Nβ."""
     adverse: float = 0.05
-    """The yaw against the turn from aileron and from roll rate, as a share of the roll from each."""
+    """The yaw against the turn from aileron and from roll rate, as a share of their roll."""
     mix: float = 0.5
     """The rudder per unit of aileron."""
     pedals: float = 0.0
@@ -81,7 +81,7 @@ class Sortie:
 
 
 def random_sortie(seed: int) -> Sortie:
-    """Draw everything from its range. One flight in eight has only feedback, and half are coupled."""
+    """Draw everything from its range. One in eight has only feedback, and half are coupled."""
     rng = np.random.default_rng([seed, 12])
 
     def between(low: float, high: float) -> float:

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import signal
 
+from rls_forgetting.aircraft.axes import AXES
 from rls_forgetting.logs.flight import Flight
 
 LATERAL = {
@@ -67,6 +68,15 @@ def three_axes(seconds=60.0):
     states += 0.001 * np.random.default_rng(0).normal(size=states.shape)
     columns = dict(zip(rows, states.T, strict=True)) | dict(zip(surfaces, commands.T, strict=True))
     return {"time": time} | columns
+
+
+def axis_of(columns, name, without=(), **fields):
+    """One axis of `three_axes`, as a reader would give it."""
+    names = {"p": "roll_rate", "q": "pitch_rate", "r": "yaw_rate"}
+    more = {names.get(k, k): x for k, x in columns.items() if k not in ("time", *without)}
+    more |= {axis.surface: np.roll(more[axis.surface], 1) for axis in AXES.values()}
+    own = (more[key] for key in (name, AXES[name].rate, AXES[name].surface))
+    return flight_at(50, *own, more=more, axis=name, **fields)
 
 
 def write_columns(path, columns):

@@ -71,6 +71,18 @@ def test_logs_that_hold_no_answer_are_refused(run, arguments, cause):
     assert cause in found["reason"]
 
 
+@pytest.mark.parametrize(
+    ("name", "steady", "elevator"),
+    [("arduplane_default_sluggish.bin", 2.9, 17.0), ("px4_default_heavy.ulg", 9.0, 46.0)],
+)
+def test_default_logs_give_roll_and_pitch(run, name, steady, elevator):
+    roll, pitch, yaw = run("identify", f"../cases/{name}", "--axis=all")["axes"].values()
+    assert [each["usable"] for each in (roll, pitch, yaw)] == [True, True, False]
+    assert roll["steady_rate"] == pytest.approx(steady, rel=0.15)
+    assert pitch["fit"]["elevator"] == pytest.approx(elevator, rel=0.25)
+    assert roll["changes"] == pitch["changes"] == []
+
+
 def test_arduplane_in_pitch(run):
     found = run("identify", "../cases/arduplane_doublets.bin", "--axis=pitch")
     assert found["usable"]

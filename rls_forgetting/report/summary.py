@@ -50,7 +50,8 @@ def axis_report(found: Assessment | Identification, trace: Trace | None = None) 
         "skipped_by_cause": found.skipped,
         "sources": flight.sources,
     }
-    return report | {"summary": _answer(report)}
+    finite: Report = _finite(report | {"summary": _answer(report)})
+    return finite
 
 
 def details(report: Report) -> list[str]:
@@ -72,6 +73,15 @@ def details(report: Report) -> list[str]:
     if report["changes"]:
         lines += ["", *(_part_line(axis, part) for part in report["parts"])]
     return lines
+
+
+def _finite(data: Any) -> Any:
+    """JSON has no infinity and no NaN, and a refused fit may have either."""
+    if isinstance(data, dict):
+        return {key: _finite(value) for key, value in data.items()}
+    if isinstance(data, list):
+        return [_finite(value) for value in data]
+    return float(np.nan_to_num(data)) if isinstance(data, float) else data
 
 
 def _least_squares(result: Identification) -> Report:
@@ -246,6 +256,7 @@ def _facts(report: Report) -> dict[str, str]:
         facts["input"] = (
             f"the aileron with {report['mix']:.2f} of it on the rudder, as they were flown"
         )
+    facts["airspeed"] = "none, so the fit is a mean over the speeds flown; --airspeed gives one"
     if report["reference_airspeed"]:
         facts["airspeed"] = f"{report['reference_airspeed']:g} m/s, at which the fit holds"
     facts |= {

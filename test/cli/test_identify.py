@@ -39,6 +39,7 @@ def test_the_text_report_names_its_signals(tmp_path, capsys):
     log = write_csv(tmp_path / "log.csv", SAMPLES, "t,phi,p,da")
     assert main(["identify", str(log), "--delay", "0.06"]) == 0
     lines = [line.split() for line in capsys.readouterr().out.splitlines()]
+    assert lines[0][:2] == ["roll:", "Usable."]
     assert ["roll", "phi"] in lines
     assert ["delay", "0.060", "s,", "as", "given"] in lines
     (damping,) = (line for line in lines if line[-1:] == ["damping"])
@@ -103,7 +104,11 @@ def test_an_unidentifiable_fit_gets_no_parameter_file(tmp_path, capsys):
     log = write_csv(tmp_path / "log.csv", fly(5.0, gusts=0.5, stick=0.0, feedback=-0.5))
     found = report(capsys, log, "--out", tmp_path / "out")
     assert (found["unidentifiable"], found["usable"]) == (["roll", "aileron"], False)
-    assert {file.name for file in (tmp_path / "out").iterdir()} == {"identify.png", "identify.csv"}
+    assert {file.name for file in (tmp_path / "out").iterdir()} == {
+        "identify.png",
+        "identify.csv",
+        "report.html",
+    }
     assert "parameters.yaml was not written" in found["warnings"][-1]
 
 

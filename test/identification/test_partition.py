@@ -8,6 +8,7 @@ from generated_flights import joined, on_the_ground
 
 from benchmarks.random_flights import Sortie, fly
 from rls_forgetting.identification.assessment import assess
+from rls_forgetting.report.summary import axis_report, details
 
 SORTIE = Sortie(-6.0, 40.0, 0.05, 0.0, gust=0.03, manoeuvre="stirring", seconds=30.0)
 FLIGHT = fly(SORTIE)
@@ -88,9 +89,36 @@ def test_an_airspeed_that_is_not_logged_widens_the_errors_and_is_no_change():
     flight = fly(replace(SORTIE, seconds=90.0, airspeed=0.3, gust=0.01))
     found = assess(replace(flight, more={}))
     assert (found.unusable, found.changes) == ("", [])
-    assert found.model.not_determined == ["rate", "aileron"]
+    assert "aileron" in found.model.not_determined
     assert abs(found.model.effectiveness - 40) < 2 * found.model.std["aileron"]
-    assert any("--airspeed" in warning for warning in found.warnings)
+    assert abs(found.model.damping + 6) < 2 * found.model.std["rate"]
+    assert any("--airspeed" in line for line in details(axis_report(found)))
+
+
+@pytest.mark.parametrize(
+    "later",
+    [
+        {"damping": -8.4, "effectiveness": 78.4},
+        {"gust": 0.4},
+        {"pilot": "pid", "manoeuvre": "steps", "gust": 0.15},
+    ],
+    ids=["faster", "rougher air", "another mode"],
+)
+def test_a_change_of_speed_air_or_pilot_is_no_change_of_the_aircraft(later):
+    found = assess(joined(FLIGHT, fly(replace(SORTIE, seed=1, **later))))
+    assert (found.unusable, found.changes) == ("", [])
+
+
+def test_smooth_cruise_is_not_parked():
+    wandering = on_the_ground(100, seed=3)
+    found = assess(joined(wandering, FLIGHT, more={"airspeed": np.full(6500, 60.0)}))
+    assert "still while the surface moves" not in found.left_out
+
+
+def test_a_usable_verdict_holds_for_the_errors_that_are_reported():
+    flight = fly(replace(SORTIE, airspeed=0.4, gust=0.3, size=0.5))
+    found = assess(replace(flight, more={}))
+    assert bool(found.unusable) == (found.model.error("steady_rate") > 0.11)
 
 
 def test_one_manoeuvre_is_found_in_a_long_cruise_with_a_drifting_zero():

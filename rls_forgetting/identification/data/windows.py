@@ -131,6 +131,8 @@ def find_windows(flight: Flight, keep: Mask) -> Windows:
                 slow[a:b] = speeds[a:b].min() < SLOWEST * airspeed
             left_out[TOO_SLOW] = flying & slow
             flying &= ~left_out[TOO_SLOW]
+            aloft_weights = np.sqrt(activity * motion) * ~_widened(~flying, 1, 1)
+            airspeed = _usual_airspeed(speeds, aloft_weights) or airspeed
     left_out[PARKED] = _parked(activity, motion, flying & ~aloft, follows)
     flying &= ~left_out[PARKED]
     left_out = {cause: mask for cause, mask in left_out.items() if mask.any()}

@@ -71,14 +71,19 @@ def partition(
 def _cut(windows: Windows, whole: Part, fit: Fit) -> list[Part]:
     """Cut at each likely change. A part whose own fit is refused is held against a usable one."""
     parts, index, number = [whole], 0, np.arange(len(windows.flying))
+    guides = []
+    if whole.trial and whole.unusable and not windows.airspeed and windows.flying.sum() > 60:
+        # Unmarked time on the ground spoils the whole fit, and lies mostly at the log's ends.
+        rank = np.cumsum(windows.flying) / windows.flying.sum()
+        guides.append(fit(windows.flying & (np.abs(rank - 0.5) < 1 / 8)))
     while index < len(parts) and len(parts) <= MOST_CHANGES:
         part = parts[index]
-        judge = next((p for p in (part, *parts) if p.hovers or not p.unusable), part)
+        judge = next((p for p in (part, *parts, *guides) if p.hovers or not p.unusable), part)
         if at := judge.trial and _likeliest_change(windows, part.among, judge):
             # The change lies in one of the two windows beside the cut, so neither is used.
             sides = part.among & (number < at - 1), part.among & (number > at)
             parts[index : index + 1] = map(fit, sides)
-            if len(parts) > 2 and all(each.unusable and not each.hovers for each in parts):
+            if parts[2:] and all(p.unusable and not p.hovers for p in (*parts, *guides)):
                 break
         else:
             index += 1
@@ -89,9 +94,9 @@ def _differ(windows: Windows, first: Part, second: Part, parts: list[Part]) -> b
     """Whether the aircraft changed, and not only its speed, its air or its pilot."""
     a, b = first.model, second.model
     if first.unusable or second.unusable:
-        if a and b and not windows.airspeed and has_effect(first) and has_effect(second):
-            if 1 / SPEED_RANGE < a.steady_rate / b.steady_rate < SPEED_RANGE:
-                return False
+        known = not windows.airspeed and has_effect(first) and has_effect(second)
+        if a and b and known and 1 / SPEED_RANGE < a.steady_rate / b.steady_rate < SPEED_RANGE:
+            return False
         # A refused fit means nothing, so its data is held against the nearest usable one.
         trial = next(p.trial for p in (first, second, *parts) if p.trial and not p.unusable)
         (x, x_error), (y, y_error) = (_effect(windows, p.among, trial) for p in (first, second))

@@ -26,8 +26,9 @@ NARROWEST_BAND = 1.9
 SMALL_RATE, DWARFED = 0.05, 3.0
 """rad/s, and a ratio. A smaller answer, beside so many times the motion on another axis, cannot be
 told from that motion's coupling and from the surface bending under its loads."""
-LONGEST_STEP = 0.75
-"""The seconds between a log's samples, over the time in which the aircraft answers."""
+LONGEST_STEP = (0.1, 0.2), (0.75, 0.45)
+"""For so many seconds between a log's samples, the share of the time in which the aircraft answers
+that they may span. A slower log misses more of what the surface did, whatever the aircraft."""
 HOVER_DAMPING, HOVER_RATE = -1.0, 6.0
 """No wing has both less damping, in 1/s, and a steady rate above this, in rad/s."""
 MOSTLY_FEEDBACK, ONLY_FEEDBACK = 0.25, 0.05
@@ -164,7 +165,8 @@ def _fault_of_fit(windows: Windows, part: Part) -> str:
             f"the fit predicts {max(check.explained, 0):.0%} of the variance of the {axis.name} "
             f"rate on data that it did not see, and {LEAST_EXPLAINED:.0%} is the least; {cure}"
         )
-    if part.step > 0.045 and part.step > LONGEST_STEP * (_answer_time(model) + part.step / 2):
+    longest = np.interp(part.step, *LONGEST_STEP) * (_answer_time(model) + part.step / 2)
+    if part.step > max(longest, 2.25 * GRID):
         faster = FASTER_LOGS.get(windows.flight.autopilot, "log both at 25 Hz or more")
         return (
             f"the log of the rate or the {surface}, at {1 / part.step:.3g} Hz, is too slow for "

@@ -177,76 +177,79 @@ def _problem(record: Record, known: Known) -> tuple[Predictor, list[int]]:
     free[predictor.delay : predictor.servo] = known.delay is None
     free[predictor.servo : predictor.slew] = known.servo is None
     free[predictor.slew] = False
+    # A measured deflection is read as held until the next row, which makes it half a step late.
     predictor.low[predictor.delay : predictor.servo] = -AHEAD if known.early else -record.step * 0.5
     return predictor, np.flatnonzero(free).tolist()
 
 
 def _starts(predictor: Predictor, known: Known) -> list[Floats]:
     """Regressions for the main derivatives, under a filter for calm air and one for gusts."""
-    record, structure, step = predictor.record, predictor.structure, predictor.record.step
-    signals = {
-        name: earlier(record.motion[name]) for name in structure.states[: structure.measured]
-    }
-    signals |= (
-        {"roll": record.known["roll"]}
-        if structure.states == ("roll_rate",) and "roll" in record.known
-        else {}
-    )
-    for flow in structure.states[structure.measured :]:
-        rate, sign = FLOW_RATES[flow]
-        decay = -predictor.usual[structure.index(flow, flow)]
-        gravity = "bank" if flow == "beta" else "level"
-        drive = sign * signals[rate]
-        if gravity in record.known:
-            drive = drive + predictor.usual[structure.index(flow, gravity)] * record.known[gravity]
-        signals[flow] = lagged(drive, step, 1 / decay) / decay
-
-    def regression(theta: Floats, rate: str, pole: float, zero: float) -> float:
-        """Set one equation's coefficients, and return what it leaves."""
-        surfaces = enumerate(structure.surfaces)
-        there = signals | {n: predictor.deflection(theta, k)[: len(record)] for k, n in surfaces}
-        terms = [k for k, t in enumerate(structure.terms) if t.state == rate and t.signal in there]
-        table = [np.diff(record.motion[rate], prepend=0.0) / step]
-        table += [
-            there[structure.terms[k].signal] * record.speed ** structure.terms[k].power
-            for k in terms
-        ]
-        rows = np.array(table) * record.scored
-        rows = recursion(rows - zero * earlier(rows), pole) * record.scored
-        moments = rows @ rows.T
-        theta[terms] = solve(moments[1:, 1:], moments[1:, 0], 1e-3)
-        left = float(moments[0, 0] - theta[terms] @ moments[1:, 0])
-        change = max(theta[terms[0]] * step, -0.8) or 1e-9
-        theta[terms] *= math.log1p(change) / change  # from a difference to a differential equation
-        # Half an oscillation later the surface is its own negative, and so is the damping.
-        return left * (10.0 if theta[terms[0]] > 0 else 1.0)
-
-    delays = (EARLY if known.early else DELAYS) if known.delay is None else [known.delay]
-    if known.usual_lags and known.delay is None and not known.early:
+    structure, step = predictor.structure, predictor.record.step
+    delays = list(EARLY if known.early else DELAYS)
+    if known.usual_lags and not known.early:
         delays = [max(known.usual_lags[0][0] + shift, 0.0) for shift in (-0.03, 0.0, 0.03, 0.1)]
-    rates, found = [name for name in structure.states if name.endswith("_rate")], []
+    rates = [name for name in structure.states if name.endswith("_rate")]
+    states, found = _rough_states(predictor), []
     for pole, zero, gain in ((math.exp(-5 * step), 0.0, 3 * step), (0.4, math.exp(-3 * step), 0.5)):
         tried = []
-        for delay in delays:
+        for delay in delays if known.delay is None else [known.delay]:
             theta = predictor.usual.copy()
             theta[predictor.delay : predictor.servo] = delay
             theta[predictor.gains][: structure.measured] = min(gain, 0.7)
             if known.servo is not None:
                 theta[predictor.servo : predictor.slew] = known.servo
-            tried.append((regression(theta, rates[0], pole, zero), theta))
+            tried.append((_regress(predictor, theta, states, rates[0], pole, zero), theta))
         theta = min(tried, key=lambda each: each[0])[1]
         for rate in rates[1:]:
-            regression(theta, rate, pole, zero)
-        for rate in rates:  # the search starts from a stable aircraft
-            own = structure.index(rate, rate)
+            _regress(predictor, theta, states, rate, pole, zero)
+        # The search starts from a stable aircraft.
+        for own in (structure.index(rate, rate) for rate in rates):
             theta[own] = min(theta[own], -0.3)
         for flow in {*FLOW_RATES} & {*structure.states}:
             rate, sign = FLOW_RATES[flow]
-            theta[structure.index(rate, flow)] = -sign * max(
-                -sign * theta[structure.index(rate, flow)], 1.0
-            )
+            spring = structure.index(rate, flow)
+            theta[spring] = -sign * max(-sign * theta[spring], 1.0)
         found.append(theta)
     return found
+
+
+def _rough_states(predictor: Predictor) -> dict[str, Floats]:
+    """Each state at the start of each step. A hidden one is made from the rates and gravity."""
+    record, structure = predictor.record, predictor.structure
+    states = {name: earlier(record.motion[name]) for name in structure.states[: structure.measured]}
+    if structure.states == ("roll_rate",) and "roll" in record.known:
+        states["roll"] = record.known["roll"]
+    for flow in structure.states[structure.measured :]:
+        usual = {term.signal: term.usual for term in structure.terms if term.state == flow}
+        decay, signals = -usual.pop(flow), states | record.known
+        drive = np.sum([x * signals[name] for name, x in usual.items() if name in signals], axis=0)
+        states[flow] = lagged(drive, record.step, 1 / decay) / decay
+    return states
+
+
+def _regress(
+    predictor: Predictor,
+    theta: Floats,
+    states: dict[str, Floats],
+    rate: str,
+    pole: float,
+    zero: float,
+) -> float:
+    """Set one equation's coefficients by filtered least squares, and return what that leaves."""
+    record, structure = predictor.record, predictor.structure
+    surfaces = enumerate(structure.surfaces)
+    there = states | {name: predictor.deflection(theta, k)[: len(record)] for k, name in surfaces}
+    terms = {k: t for k, t in enumerate(structure.terms) if t.state == rate and t.signal in there}
+    columns = (there[term.signal] * record.speed**term.power for term in terms.values())
+    rows = np.array([np.diff(record.motion[rate], prepend=0.0) / record.step, *columns])
+    rows *= record.scored
+    rows = recursion(rows - zero * earlier(rows), pole) * record.scored
+    moments = rows @ rows.T
+    values = solve(moments[1:, 1:], moments[1:, 0], 1e-3)
+    change = max(values[0] * record.step, -0.8) or 1e-9
+    theta[list(terms)] = values * math.log1p(change) / change  # from a difference equation's
+    # Half an oscillation later the surface is its own negative, and so is the damping.
+    return float(moments[0, 0] - values @ moments[1:, 0]) * (10.0 if values[0] > 0 else 1.0)
 
 
 def _with_rate_limit(best: Trial, free: list[int]) -> Trial:

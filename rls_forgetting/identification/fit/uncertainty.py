@@ -93,6 +93,9 @@ class Estimate:
         # What the surface did between two samples is not known. The shares are from simulation.
         unseen = min((best.damping * step) ** 2, 1.0)
         shares = {"rate": 0.35 * unseen, axis.surface: 0.35 * unseen, "steady_rate": 0.05 * unseen}
+        if best.delay < -0.49 * self.record.step:  # the hold of a slow surface outlasts the lag
+            held = min(max(step - self.record.step, 0.0) * -best.damping / 2, 0.35)
+            shares |= {name: max(shares[name], held) for name in ("rate", axis.surface)}
         shares["rate"] += SIDE_FORCE.get(axis.name, 0.0) * best.rebuilt
         std |= {name: math.hypot(std[name], share * size[name]) for name, share in shares.items()}
         std |= {name: min(std[name], LONGEST_LAG) for name in ("delay", "servo")}

@@ -15,8 +15,8 @@ Equations = dict[str, dict[str, float]]
 
 DETERMINED = 0.075
 """A coefficient with a larger standard error than this share of it may be 15% off."""
-SETTLED = 0.5
-"""rad/s: slower than any Dutch roll, and faster than the spiral."""
+SETTLED = 0.2
+"""rad/s: far below any Dutch roll. At zero, a sideslip that hardly moves would never settle."""
 SLOWEST_MODE = 0.3
 """rad/s. A slower oscillation is no short period and no Dutch roll."""
 
@@ -117,7 +117,7 @@ class Model:
         if self.axis.name != "roll":
             return float(self._unlagged(moving, np.array(1e-6j), {self.axis.surface: 1.0}).real)
         settled = self._unlagged(moving, np.array(1j * SETTLED), {"aileron": 1.0})
-        return float((settled * (1 - 1j * SETTLED / (self.damping or 1e-300))).real)
+        return float((settled * (1 - 1j * SETTLED / (self.damping or 1e-9))).real)
 
     @property
     def total_lag(self) -> float:
