@@ -35,8 +35,8 @@ def draw(result: Assessment | Identification, title: str, report: Report | None 
         raise InputError("figures need matplotlib: pip install matplotlib") from None
     report, flight = report or axis_report(result), result.flight
     axis, gap = AXES[flight.axis], longest_step(flight.stamps) / SECOND
-    figure = Figure(figsize=(13.0, 8.0))
-    figure.suptitle(textwrap.fill(f"{title}, {report['summary']}", 140), parse_math=False)
+    figure = Figure(figsize=(12.0, 7.5))
+    figure.suptitle(textwrap.fill(f"{title}, {report['summary']}", 125), parse_math=False)
 
     def column(count: int, left: float, right: float) -> list[Any]:
         # A fixed layout draws in half the time of a constrained one.
@@ -45,7 +45,7 @@ def draw(result: Assessment | Identification, title: str, report: Report | None 
         for plot in plots:
             plot.grid(alpha=0.3)
             plot.margins(x=0.0)
-            plot.locator_params(nbins=5)
+            plot.locator_params(nbins=4)
         return plots
 
     signals = {
@@ -59,6 +59,8 @@ def draw(result: Assessment | Identification, title: str, report: Report | None 
         plot.plot(*thinned(times, values, gap), color=BLUE, lw=0.7)
         plot.set_ylabel(label)
         _shade(plot, report)
+    for plot in plots[: len(signals) - 1]:
+        plot.tick_params(labelbottom=False)
     _legend(plots[0])
     plots[-1].set_xlabel(TIME)
     if isinstance(result, Identification):
@@ -122,6 +124,7 @@ def _bode(plots: list[Any], response: Report) -> None:
             plot.axvspan(*response["band"], color=GREEN, alpha=0.15, lw=0, label="trusted band")
         plot.minorticks_off()
         plot.margins(x=0.02)
+        plot.tick_params(labelbottom=plot is plots[-1])
         plot.set(ylabel=label, xticks=ticks, xticklabels=list(map(str, ticks)))
     plots[-1].set(xlabel="frequency, rad/s", ylim=(0, 1.05))
     _legend(plots[0])

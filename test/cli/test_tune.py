@@ -6,8 +6,11 @@ import sys
 from pathlib import Path
 
 import pytest
+from generated_flights import joined, on_the_ground, write_columns
 from generated_logs import TRUTH, fly, write_csv
 
+from benchmarks.random_flights import Sortie
+from benchmarks.random_flights import fly as fly_sortie
 from rls_forgetting.cli.main import main
 from rls_forgetting.learning.learner import Learner
 from rls_forgetting.parameters.config import load_config, load_given
@@ -78,6 +81,16 @@ def test_the_held_out_part_has_no_say(tmp_path, tune, brief_windup):
     )
     assert plain["ranked"] == other["ranked"]
     assert other["held_out"]["best"] > 1.5 * plain["held_out"]["best"]
+
+
+def test_time_on_the_ground_is_not_held_out(tmp_path, tune, brief_windup):
+    flying = fly_sortie(Sortie(gust=0.03, manoeuvre="stirring", seconds=24.0))
+    scores = []
+    for flight in (flying, joined(flying, on_the_ground(40))):
+        columns = {"time": flight.times, "roll": flight.roll, "rate": flight.rate}
+        log = write_columns(tmp_path / "log.csv", columns | {"aileron": flight.aileron})
+        scores.append(tune(log, "--holdout=0.4", "--laws=exponential")["held_out"]["best"])
+    assert scores[1] == pytest.approx(scores[0], rel=0.3)
 
 
 def test_a_short_log_and_a_short_horizon_are_warned_of(tmp_path, tune, brief_windup):

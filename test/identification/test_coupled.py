@@ -91,12 +91,12 @@ def test_an_angle_of_attack_that_is_no_measurement_is_a_hidden_state(kind):
 
 
 def test_the_measured_response_is_the_aircrafts_under_feedback_in_gusts():
-    sortie = Sortie(gust=0.3, pilot="pid", manoeuvre="stirring", seconds=60.0, size=1.0)
+    sortie = Sortie(gust=0.3, pilot="pid", manoeuvre="sweep", seconds=60.0, size=1.0)
     response = assess(fly(sortie)).response
     (low, high), s = response.band, 1j * response.frequency
     inside = (low <= response.frequency) & (response.frequency <= high)
     truth = 40 / (s + 8) * np.exp(-0.045 * s) / (1 + 0.03 * s)
-    assert low < 3 and 6 < high < 20  # the stick stops at 9 rad/s
+    assert low < 3 and 10 < high < 40  # the sweep stops at 19 rad/s
     assert np.median(np.abs(response.measured / truth - 1)[inside]) < 0.15
     assert response.coherence[inside].mean() > 0.5 > response.coherence[~inside].mean()
 

@@ -118,7 +118,7 @@ def test_smooth_cruise_is_not_parked():
 def test_a_usable_verdict_holds_for_the_errors_that_are_reported():
     flight = fly(replace(SORTIE, airspeed=0.4, gust=0.3, size=0.5))
     found = assess(replace(flight, more={}))
-    assert bool(found.unusable) == (found.model.error("steady_rate") > 0.11)
+    assert bool(found.unusable) == (found.model.error("steady_rate") > 0.1)
 
 
 def test_one_manoeuvre_is_found_in_a_long_cruise_with_a_drifting_zero():

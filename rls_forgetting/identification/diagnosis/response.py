@@ -84,6 +84,7 @@ def measure_response(
 
     shown = 2 * np.pi / (SAMPLES_A_CYCLE * max(step, record.step)) > FREQUENCIES
     shown &= 2 * lines[1] < FREQUENCIES
+    shown[np.argmin(np.abs(FREQUENCIES - 2.5 * lines[1]))] |= not shown.any()
     frequency, spacing = FREQUENCIES[shown], lines[1] / taper.mean()
     reach = np.maximum(0.25 * frequency, FEWEST_LINES * spacing / 2)
     bins = np.abs(lines - frequency[:, None]) <= reach[:, None]

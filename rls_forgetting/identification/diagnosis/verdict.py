@@ -18,9 +18,9 @@ from rls_forgetting.logs.source import Floats, Mask
 
 LEAST_EXPLAINED = 0.25
 """Of the variance of the left-out rate."""
-LARGEST_ERROR = 0.11
+LARGEST_ERROR = 0.1
 """The standard error of the steady roll rate, or of the response in pitch and yaw, as a share. An
-error of 25% is then over two standard errors."""
+error of 25% is then two and a half standard errors."""
 NARROWEST_BAND = 1.9
 """Its highest frequency over its lowest: an octave."""
 SMALL_RATE, DWARFED = 0.05, 3.0

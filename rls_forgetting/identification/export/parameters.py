@@ -47,7 +47,7 @@ MAVROS_AIRSPEED = {
 # What the fit replaces in the settings that the user started from.
 FITTED = {"terms", "theta0", "measurement", "effectiveness", "damping", "delay", "servo", "trim"}
 FITTED |= {"probe", "reference_airspeed", "min_effectiveness", "design", "method", "aileron_delay"}
-STEP, HOLD, STEPS = 0.02, 5.0, (1.0, -1.0, 1.0, 0.0)
+STEP, HOLD, STEPS = 0.02, 4.0, (1.0, -1.0, 0.0)
 """Seconds a step and a move, and each move as a share of the largest."""
 MOST_ERROR, MOST_LEFT = 0.15, 0.1
 """Of the largest move: the RMS distance from the reference model, and what is left at the end."""

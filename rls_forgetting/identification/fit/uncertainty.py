@@ -96,6 +96,9 @@ class Estimate:
         if best.delay < -0.49 * self.record.step:  # the hold of a slow surface outlasts the lag
             held = min(max(step - self.record.step, 0.0) * -best.damping / 2, 0.35)
             shares |= {name: max(shares[name], held) for name in ("rate", axis.surface)}
+        if not best.reference_airspeed:  # the damping goes with the airspeed, and L with its square
+            shares["rate"] += (spread := self._speed_spread()) / 2
+            shares[axis.surface] += spread
         shares["rate"] += SIDE_FORCE.get(axis.name, 0.0) * best.rebuilt
         std |= {name: math.hypot(std[name], share * size[name]) for name, share in shares.items()}
         std |= {name: min(std[name], LONGEST_LAG) for name in ("delay", "servo")}
@@ -173,6 +176,18 @@ class Estimate:
             found.append(np.sum(np.abs(leverage @ pulls) ** 2, axis=1) * (1 + 2 / len(starts)))
         largest: Floats = np.max(found, axis=0)
         return largest
+
+    def _speed_spread(self) -> float:
+        """How far an airspeed that is not logged seems to vary, as a share, beyond chance."""
+        terms, theta, rows = self.predictor.structure.terms, self.trial.theta, len(self.record)
+        faster = [terms[k].power * theta[k] if k < len(terms) else 0.0 for k in self.free]
+        slopes, edges = (
+            np.einsum("j,ijk->ik", faster, self._slopes),
+            self._edges(24, self._own_work),
+        )
+        pulls = scores(self.trial, slopes[:, None], edges)[0]
+        energy = np.add.reduceat(np.sum(slopes[:, :rows] ** 2, axis=0), edges) + 1e-300
+        return math.sqrt(max(np.sum(pulls**2 / energy) - 2 * len(edges), 0.0) / energy.sum())
 
     def _sigma_points(self, relative: Floats) -> list[Model]:
         """Two standard errors each way along the three directions that move the response most."""
