@@ -7,16 +7,19 @@ import argparse
 import resource
 import subprocess
 import sys
+from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+COMMANDS = ("identify", "gains")
 
-def cpu_seconds(command: str, log: Path) -> float:
-    """Run a command on every axis of a log, with its files written."""
+
+def cpu_seconds(command: str, log: Path, write: bool) -> float:
+    """Run a command on every axis of a log, and write its files or not."""
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
     with TemporaryDirectory() as out:
         line = [sys.executable, "-m", "rls_forgetting", command, str(log), "--axis", "all"]
-        subprocess.run([*line, "--out", out], capture_output=True, check=True)
+        subprocess.run(line + ["--out", out] * write, capture_output=True, check=True)
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
     return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
@@ -27,11 +30,12 @@ def main() -> None:
     parser.add_argument("logs", nargs="+", type=Path, metavar="LOG")
     parser.add_argument("--runs", type=int, default=2)
     arguments = parser.parse_args()
-    print("| log | `identify`, s | `gains`, s | ratio |\n| --- | --- | --- | --- |")
-    for log in arguments.logs:
-        runs = [[cpu_seconds(c, log) for c in ("identify", "gains")] for _ in range(arguments.runs)]
+    print("| log | `--out` | `identify`, s | `gains`, s | ratio |\n" + "| --- " * 5 + "|")
+    for log, write in product(arguments.logs, (False, True)):
+        runs = [[cpu_seconds(c, log, write) for c in COMMANDS] for _ in range(arguments.runs)]
         identify, gains = map(min, zip(*runs, strict=True))
-        print(f"| {log.name} | {identify:.1f} | {gains:.1f} | {gains / identify:.2f} |", flush=True)
+        case = f"{log.name} | {'yes' if write else 'no'}"
+        print(f"| {case} | {identify:.1f} | {gains:.1f} | {gains / identify:.2f} |", flush=True)
 
 
 if __name__ == "__main__":
