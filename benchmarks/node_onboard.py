@@ -98,7 +98,7 @@ def measure(names: list[str], rate: float, seconds: float) -> dict[str, list[flo
         while not aircraft.answered:
             if time.monotonic() > deadline:
                 raise SystemExit(f"no command from {', '.join(names)} within a minute")
-            aircraft.fly(0.01)
+            aircraft.fly(max(0.01, 1 / rate))
             time.sleep(0.1)  # leave the processor to the nodes that are starting
         aircraft.fly(2.0)  # discovery is over
         first = len(aircraft.sent)
