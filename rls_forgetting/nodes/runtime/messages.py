@@ -4,6 +4,7 @@ import importlib
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 
 from sensor_msgs.msg import JointState
 
@@ -20,6 +21,8 @@ FROM_REPLAY = "replay"
 """The `frame_id` of a state from `replay_node`, whose only gaps are those of its log."""
 WANTS_GUESS = "wants_guess"
 """The `frame_id` of an estimate whose estimator asks `replay_node` for a `guess`."""
+# The `frame_id` of an estimate begins with this where the servo's rate limit has been found.
+_RATE_LIMIT = "rate_limit="
 _OF_ROLL = (*STATE_NAMES, "roll_rate")
 # An axis's body rate travels as the velocity of its angle.
 _ANGLE_OF = {axis.rate: axis.name for axis in AXES.values()}
@@ -93,12 +96,18 @@ def write_state(message: JointState, state: State) -> JointState:
 def read_estimate(message: JointState) -> Estimate:
     """Return the estimate. One with only names and positions has no deviations and no lag."""
     lag = message.effort[0] if message.effort else math.nan
-    return Estimate(message.name, message.position, message.velocity, lag)
+    rate_limit = math.inf
+    if (frame := message.header.frame_id).startswith(_RATE_LIMIT):
+        with suppress(ValueError):
+            stated = float(frame.removeprefix(_RATE_LIMIT))
+            rate_limit = stated if stated > 0.0 else math.inf
+    return Estimate(message.name, message.position, message.velocity, lag, rate_limit)
 
 
 def write_estimate(message: JointState, stamp: int, estimate: Estimate) -> JointState:
     """Put θ̂ in `position`, its deviations in `velocity`, and any lag in each place of `effort`."""
-    message.header.frame_id = ""
+    limit = float(estimate.rate_limit)
+    message.header.frame_id = "" if math.isinf(limit) else f"{_RATE_LIMIT}{limit!r}"
     message.velocity = estimate.std
     message.effort = [] if math.isnan(estimate.lag) else [estimate.lag] * len(estimate.theta)
     return write_values(message, stamp, estimate.theta)
