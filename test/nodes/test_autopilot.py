@@ -156,6 +156,7 @@ def test_fly_takes_orders_and_gives_up_on_an_aircraft_that_does_not_answer(probe
         finally:
             fly.terminate()
             out, errors = fly.communicate(timeout=60)
+            print(errors)
     assert fly.returncode == 0 and "Traceback" not in errors
     assert out.count("give a bank in degrees") == 2 and "Type engage" in out
     assert (tmp_path / "bag" / "metadata.yaml").is_file()
