@@ -36,7 +36,7 @@ REQUIRED = {
     "overrides": (*MAPS, "RC_OVERRIDE_TIME", "FLTMODE_CH"),
     "script": (*ATTITUDE_LIMITS, "PTCH_TRIM_DEG", "KFF_THR2PTCH", "FLIGHT_OPTIONS", *ANGLE_LOOPS),
 }
-OPTIONAL = {
+OPTIONAL: dict[str, Values] = {
     "overrides": {
         "MAV_GCS_SYSID_HI": 0, "MAN_EXPO_ROLL": 0, "MAN_EXPO_PITCH": 0, "MANUAL_RCMASK": 0,
         "FLTMODE_GCSBLOCK": 0, "Q_ENABLE": 0, "MIS_RESTART": 0, "THR_FAILSAFE": 1, "THR_MAX": 100,
