@@ -23,6 +23,7 @@ estimator:
 controller:
   ros__parameters:
     design: follow
+    effectiveness: 30.0  # ArduPlane fixes the sign, so feedback can hold the aircraft in the probe
     probe: true
     reference_airspeed: 20.0
     wrap: true
@@ -41,6 +42,7 @@ pitch_estimator:
 pitch_controller:
   ros__parameters:
     design: follow
+    effectiveness: 30.0
     probe: true
     reference_airspeed: 20.0
     wrap: true
