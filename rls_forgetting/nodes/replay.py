@@ -256,7 +256,8 @@ def guess_of(found: "Assessment") -> dict[str, float]:
         "rate": model.damping,
         axis.surface: model.effectiveness,
         "delay": max(max(model.delay, 0.0) + model.servo, LEAST_LAG),
-        "servo": model.servo,
+        # A second-order servo keeps its gain, so it is nearer to a dead time than to a lag.
+        "servo": 0.0 if model.second_order else model.servo,
         "reference_airspeed": model.reference_airspeed or 0.0,
     }
 
