@@ -78,9 +78,6 @@ class Servo:
         return mean
 
 
-SurfaceLag = Servo
-
-
 def through_servo(commands: Array, step: float, delay: float, servo: float) -> Array:
     """The surface's exact mean over each step, for commands that are held over each step."""
     whole = math.floor(delay / step)

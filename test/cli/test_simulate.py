@@ -22,6 +22,12 @@ def test_it_writes_the_run_at_full_precision(tmp_path, capsys):
     assert "kulhavy (mu 0.95" in capsys.readouterr().out
 
 
+def test_the_hazards_config_flies_to_its_end_through_its_faults():
+    run = fly(load_config("hazards"))
+    assert not run.problems() and run.time[-1] == 70 and run.more["airspeed"][-1] == 0
+    assert np.abs(run.roll).max() < 1.2
+
+
 def test_the_printed_pd_law_loses_case_1(tmp_path, capsys):
     assert main(["simulate", "--out", str(tmp_path), "--set", "controller.adaptive=false"]) == 1
     assert "diverged at t = 50.9" in capsys.readouterr().err
@@ -34,6 +40,9 @@ def test_the_printed_pd_law_loses_case_1(tmp_path, capsys):
         ("--config case3", "one of"),
         ("--set estimator.law=newton", "must be one of"),
         ("--set plant.duration=0", "never ends"),
+        ("--set plant.duration=1e9", "fly at most 20000 s"),
+        ("--set plant.rate_hz=1e5", "fly at most 20 s"),
+        ("--set plant.rate_hz=1 plant.duration=1e6", "fly at most 20000 s"),
         ("--set plant.measure_acceleration=false", "set estimator.measurement to rate"),
         ("--frob", "--help"),
     ],

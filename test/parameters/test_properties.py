@@ -161,6 +161,8 @@ def aliases(levels):
         (HEAD + "m" * 300 + ": 1", "at most 256 characters"),
         (HEAD + "law: " + "x" * (spec.LONGEST_TEXT + 1), "longer than 4096 characters"),
         (HEAD + "theta0: " + "0," * (spec.LONGEST_LIST + 1), "more than 10,000 values"),
+        (HEAD + "mu: " + "9" * 4000, r"not '9{199}$"),
+        (HEAD + "{method: whitened, trim: 1e9, effectiveness: 1e9}", "theta0: must be -1e"),
         (HEAD + 'save_path: "a\\0"', "no name or path can have"),
         (
             "/**:\n  ros__parameters:\n"
