@@ -231,7 +231,9 @@ def states_in(flight: Flight, origin: int = 0) -> Iterator[State]:
     signals = flight.more | own
     if flight.acceleration is not None and axis.name == "roll":
         signals["acceleration"] = flight.acceleration
-    signals = {k: v for k, v in signals.items() if k in {*FURTHER, *_OF_ROLL, "acceleration"}}
+    # An autopilot's own estimate of a flow angle is too slow to be learned from.
+    played = {*FURTHER, *_OF_ROLL, "acceleration"} - (flight.estimated & {"alpha", "beta"})
+    signals = {name: values for name, values in signals.items() if name in played}
     for start in range(0, len(flight), BLOCK):
         rows = slice(start, start + BLOCK)
         columns = (values[rows].tolist() for values in (flight.stamps, *signals.values()))
