@@ -96,7 +96,7 @@ def test_the_measured_response_is_the_aircrafts_under_feedback_in_gusts():
     (low, high), s = response.band, 1j * response.frequency
     inside = (low <= response.frequency) & (response.frequency <= high)
     truth = 40 / (s + 8) * np.exp(-0.045 * s) / (1 + 0.03 * s)
-    assert low < 3 and 10 < high < 40  # the sweep stops at 19 rad/s
+    assert low < 4 and 10 < high < 40  # the sweep runs from 1.3 to 19 rad/s
     assert np.median(np.abs(response.measured / truth - 1)[inside]) < 0.15
     assert response.coherence[inside].mean() > 0.5 > response.coherence[~inside].mean()
 

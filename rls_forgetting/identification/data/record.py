@@ -61,12 +61,14 @@ class Record:
     def __len__(self) -> int:
         return len(self.times)
 
-    def washed(self, signal: Floats) -> Floats:
-        """The signal less its mean and what is slower than `WASHOUT`, in each stretch."""
+    def washed(self, signal: Floats, from_rest: bool = False) -> Floats:
+        """Each stretch less what is slower than `WASHOUT`, from its mean or its first value."""
         parts = len(signal) // len(self)
         pole, pieces = math.exp(-self.step / parts / WASHOUT), []
         for piece in np.split(signal, parts * self.starts[1:]):
-            pieces.append(recursion(np.diff(piece, prepend=piece.mean()), pole))
+            pieces.append(
+                recursion(np.diff(piece, prepend=piece[0] if from_rest else piece.mean()), pole)
+            )
         return np.concatenate(pieces) * (1 + pole) / 2
 
     @cached_property

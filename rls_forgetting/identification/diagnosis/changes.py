@@ -94,13 +94,14 @@ def _differ(windows: Windows, first: Part, second: Part, parts: list[Part]) -> b
     """Whether the aircraft changed, and not only its speed, its air or its pilot."""
     a, b = first.model, second.model
     if first.unusable or second.unusable:
-        known = not windows.airspeed and has_effect(first) and has_effect(second)
-        if a and b and known and 1 / SPEED_RANGE < a.steady_rate / b.steady_rate < SPEED_RANGE:
-            return False
+        if a and b and not windows.airspeed and has_effect(first) and has_effect(second):
+            slack = 2 * math.hypot(a.error("steady_rate"), b.error("steady_rate"))
+            if abs(math.log(abs(a.steady_rate / b.steady_rate))) < math.log(SPEED_RANGE) + slack:
+                return False
         # A refused fit means nothing, so its data is held against the nearest usable one.
         trial = next(p.trial for p in (first, second, *parts) if p.trial and not p.unusable)
         (x, x_error), (y, y_error) = (_effect(windows, p.among, trial) for p in (first, second))
-        least = SPEED_RANGE
+        least = _least_change(windows) * (1.5 if windows.airspeed else 1.2 * SPEED_RANGE)
         large = max(abs(x), abs(y)) > least * min(abs(x), abs(y)) or x * y < 0
         return large and abs(x - y) > SCANNED * math.hypot(x_error, y_error)
     assert a and b and first.response and second.response

@@ -124,14 +124,18 @@ def find_feedback(record: Record) -> Feedback:
     the delayed copy holds the roll acceleration, so the test is made on the surface as logged.
     """
     axis, rows = record.axis, record.scored
-    # A second washout takes out a drifting zero, which is no input of the surface's own.
-    surface = record.washed(record.motion[axis.surface])[rows]
+
+    def steady(name: str) -> Floats:
+        """Washed out twice, since a drifting zero is no input of the surface's own."""
+        return record.washed(record.washed(record.signals[name], True), True)
+
+    surface = steady(axis.surface)[rows]
     if np.ptp(record.commands[axis.surface]) <= 1e-9 * np.abs(record.signals[axis.surface]).max():
         return Feedback(0.0, ("bias", axis.surface), True)
     names = {axis.name: axis.name, "rate": axis.rate} if axis.holds_angle else {"rate": axis.rate}
     if axis.name == "yaw":  # a rudder also coordinates turns
         names |= {name: name for name in ("roll", "aileron") if name in record.motion}
-    states = np.array([record.washed(record.motion[name]) for name in names.values()])
+    states = np.array([steady(name) for name in names.values()])
     index = np.arange(len(record))
     lags = np.arange(0.5, max(LONGEST_LAG / record.step, 1) + 0.1, 0.25)
 

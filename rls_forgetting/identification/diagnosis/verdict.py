@@ -73,7 +73,8 @@ class Part:
             return np.inf
         if self.model.axis.name == "roll":
             return self.model.error("steady_rate")
-        return self.response.error
+        # Near a lightly damped mode the response is uncertain although the model is not.
+        return min(self.response.error, self.model.error(self.model.axis.surface))
 
     @property
     def hovers(self) -> bool:

@@ -234,20 +234,21 @@ class Estimate:
 
     def _bias(self, model: Model, gradient: Floats) -> tuple[float, float]:
         """The washout hid the trim from the fit: it is the mean of what the other terms leave."""
-        record, rate = self.record, model.axis.rate
-        hidden = model.axis.flow_angle if model.rebuilt else ""
-        signals = {n: x for n, x in record.signals.items() if n != hidden}
-        signals["roll"] = (signals.get("roll", 0 * record.speed) + math.pi) % (
-            2 * math.pi
-        ) - math.pi
-        columns = np.array(
-            [
-                signals.get(name, 0.0) / record.speed ** name.endswith("rate")
-                for name in (rate if term == "rate" else term for term in model.fit)
-            ]
-        )[:, record.scored]
-        change = np.diff(signals[rate], prepend=0.0) / record.step / record.speed**2
-        left = change[record.scored] - np.array(list(model.fit.values())) @ columns
+        record, rate, rows = self.record, model.axis.rate, self.record.scored
+
+        def column(name: str) -> Floats:
+            """The signal over each step, with the slow part that the washout took."""
+            if name == model.axis.flow_angle and model.rebuilt:
+                return np.zeros(len(record))
+            whole = record.signals[name]
+            if name in record.commands:
+                return whole - record.motion[name] + self.trial.run.signals[name][: len(record)]
+            mean = (whole + earlier(whole)) / 2
+            return mean / record.speed if name.endswith("rate") else np.angle(np.exp(1j * mean))
+
+        columns = np.array([column(rate if term == "rate" else term)[rows] for term in model.fit])
+        change = np.diff(record.signals[rate], prepend=0.0) / record.step / record.speed**2
+        left = change[rows] - np.array(list(model.fit.values())) @ columns
         means = [part.mean() for part in np.array_split(left, 8)]
         borrowed = float(self._variance((columns.mean(axis=1) @ gradient)[None])[0])
         return float(left.mean()), math.sqrt(np.var(means, ddof=1) / len(means) + abs(borrowed))

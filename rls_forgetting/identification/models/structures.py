@@ -99,16 +99,16 @@ def structure_for(record: Record, angle: bool = True, cross: bool = True) -> Str
     gravity = falling, (0.1 if record.airspeed else 0.7) * falling
     # −Zα = (g/V)·CLα/CL, where that ratio is about 30 for a model and under 10 for an airliner.
     lift = min(30 * falling * min(3 * falling, 1.0), 20.0)
-    slip = 0.1 * vane  # a vane's scale and place show as a change of the kinematic terms
+    slip = 0.1 * vane  # a vane's scale, place and lag show in the flow angle's own equation
     terms = [
         Term("roll_rate", "roll_rate"),
-        Term("roll_rate", "roll", 0.0, (0.3 if has_flow else 30.0) * angle),
+        Term("roll_rate", "roll", 0.0, (0.3 if has_flow else 30.0) * angle, 1.0),
         Term("roll_rate", "yaw_rate", 1.0, 3.0),
         Term("roll_rate", "beta", 0.0, 50.0),
         Term("yaw_rate", "yaw_rate", -1.0, 3.0, -0.02),
         Term("yaw_rate", "beta", 5.0, 50.0),
         Term("yaw_rate", "roll_rate", 0.0, 1.0),
-        Term("beta", "beta", -0.3, 0.3, -0.02),
+        Term("beta", "beta", -0.3, 0.3, math.inf if vane else -0.02),
         Term("beta", "yaw_rate", -1.0, slip),
         Term("beta", "roll_rate", 0.0, 0.1),
         Term("beta", "bank", *gravity),
@@ -121,7 +121,7 @@ def structure_for(record: Record, angle: bool = True, cross: bool = True) -> Str
             "alpha",
             -lift,
             lift,
-            -1.5 * falling * bool(record.airspeed) - 0.02,
+            math.inf if vane else -1.5 * falling * bool(record.airspeed) - 0.02,
         ),
         Term("alpha", "pitch_rate", 1.0, slip),
         Term("alpha", "level", *gravity),
