@@ -226,7 +226,7 @@ def _fit_part(windows: Windows, among: Mask, known: Known, first: bool = True) -
     # A surface that may act before its stamp can also "explain" the gusts that it answers, so a
     # negative dead time is tried only where a positive one is in doubt, and must simulate better.
     assert part.model
-    in_doubt = _missed(part) > (0.005 if part.model.delay < -0.49 * record.step else 0.7)
+    in_doubt = _missed(part) > (0.005 if part.model.delay < 0.5 * record.step else 0.7)
     if known.delay is None and in_doubt:
         early = fitted(replace(part.known, early=True))
         if _missed(early) < min(0.7 * _missed(part), 0.25) and not early.unusable:

@@ -14,7 +14,7 @@ from rls_forgetting.identification.fit.prediction_error import (
     Run,
     attempt,
 )
-from rls_forgetting.identification.fit.search import Choice, blocks, scores
+from rls_forgetting.identification.fit.search import CLOSE, Choice, blocks, scores
 from rls_forgetting.identification.models.model import DETERMINED, Equations, Model
 from rls_forgetting.identification.models.structures import Term
 from rls_forgetting.logs.source import Floats, Stamps
@@ -29,6 +29,8 @@ SIDE_FORCE = {"pitch": 0.04, "yaw": 0.12}
 from the rate alone that cannot be told from damping. Measured on JSBSim's aircraft."""
 SMOOTHING = 0.04
 """Seconds. Rates are compared through this lag, so that vibration is not held against a model."""
+OUTSIDE = ("level", "speed", *ROLLING)
+"""Signals that the fit allows for, and that do not move with the short period."""
 ROLL_ERROR = "roll_error"
 
 
@@ -70,11 +72,8 @@ class Estimate:
 
         `step` is the seconds between the log's samples of the rate or the surface.
         """
-        best, choice, axis = (
-            model_at(self.predictor, self.trial.theta),
-            self.choice,
-            self.record.axis,
-        )
+        choice, axis = self.choice, self.record.axis
+        best = model_at(self.predictor, self.trial.theta)
         names, values = _figures(best)
         gradient = np.empty((len(values), len(self.free)), dtype=np.complex128)
         for column, index in enumerate(self.free):
@@ -108,9 +107,8 @@ class Estimate:
         bias, std["bias"] = self._bias(best, gradient[: len(best.fit)].real)
         swap = model_at(self.predictor, choice.swap.theta) if choice.swap else None
         relative = gradient[len(names) :] / values[len(names) :, None]
-        nearest = [
-            other for other, excess in sorted(others, key=lambda each: each[1]) if excess < 6
-        ]
+        others.sort(key=lambda each: each[1])
+        nearest = [other for other, excess in others if excess < CLOSE * 2 / 3]
         model = replace(
             best,
             fit={"bias": bias} | best.fit,
@@ -137,22 +135,9 @@ class Estimate:
         seen, missed = lagged(np.array([motion, misses]), record.step, SMOOTHING) * weights
         hidden = np.where(record.scored, 0.0, np.nan)
         explained = 1 - float(missed @ missed / (seen @ seen or 1.0))
-        push = self.predictor.pushes(
-            trial.theta, {record.axis.surface: trial.run.signals[record.axis.surface]}
-        )
-        caused = np.nan_to_num(
-            simulator.run(trial.theta).slopes([], [np.pad(push, ((0, simulator.extra), (0, 0)))])[
-                0, 0, :rows
-            ]
-        )
-        return Validation(
-            record.times,
-            rate + hidden,
-            rate - misses + hidden,
-            max(explained, -1.0),
-            weights,
-            caused,
-        )
+        caused = np.nan_to_num(simulator.caused(trial.theta)[:rows])
+        rates = rate + hidden, rate - misses + hidden
+        return Validation(record.times, *rates, max(explained, -1.0), weights, caused)
 
     def _edges(self, parts: int, work: Floats) -> Stamps:
         return np.unique(np.searchsorted(work, np.arange(parts) / parts))
@@ -181,10 +166,8 @@ class Estimate:
         """How far an airspeed that is not logged seems to vary, as a share, beyond chance."""
         terms, theta, rows = self.predictor.structure.terms, self.trial.theta, len(self.record)
         faster = [terms[k].power * theta[k] if k < len(terms) else 0.0 for k in self.free]
-        slopes, edges = (
-            np.einsum("j,ijk->ik", faster, self._slopes),
-            self._edges(24, self._own_work),
-        )
+        slopes = np.einsum("j,ijk->ik", faster, self._slopes)
+        edges = self._edges(24, self._own_work)
         pulls = scores(self.trial, slopes[:, None], edges)[0]
         energy = np.add.reduceat(np.sum(slopes[:, :rows] ** 2, axis=0), edges) + 1e-300
         return math.sqrt(max(np.sum(pulls**2 / energy) - 2 * len(edges), 0.0) / energy.sum())
@@ -259,11 +242,7 @@ def model_at(predictor: Predictor, theta: Floats) -> Model:
     record, structure, axis = predictor.record, predictor.structure, predictor.record.axis
     equations: Equations = {state: {} for state in structure.states}
     for term, value in zip(structure.terms, theta.tolist(), strict=False):
-        if term.signal not in (
-            "level",
-            "speed",
-            *ROLLING,
-        ):  # they do not move with the short period
+        if term.signal not in OUTSIDE:
             equations[term.state]["roll" if term.signal == "bank" else term.signal] = value
     own = equations.pop(axis.rate)
     first = [name for name in (axis.name, axis.rate, axis.surface) if name in own]
@@ -295,25 +274,30 @@ class _Simulator:
         structure, record = predictor.structure, predictor.record
         self._size, self._fixed = len(structure.terms), []
         self._banked = [k for k, t in enumerate(structure.terms) if t.signal in ("roll", "bank")]
-        self.extra = int(bool(self._banked) and "roll_rate" in structure.states)
-        if self.extra:
+        self._extra = int(bool(self._banked) and "roll_rate" in structure.states)
+        if self._extra:
             terms = [Term(structure.terms[k].state, ROLL_ERROR) for k in self._banked]
             terms += [Term(ROLL_ERROR, name) for name in ("roll_rate", "gyro", ROLL_ERROR)]
             states, self._fixed = (*structure.states, ROLL_ERROR), [1.0, -1.0, -2 / WASHOUT]
             structure = replace(structure, states=states, terms=(*structure.terms, *terms))
-            predictor, gyro = (
-                Predictor(record, structure, predictor.second_order),
-                record.motion["roll_rate"],
-            )
+            predictor = Predictor(record, structure, predictor.second_order)
+            gyro = record.motion["roll_rate"]
             predictor.known["gyro"] = predictor.padded((gyro + earlier(gyro)) / 2)
         self._predictor = predictor
 
     def run(self, theta: Floats) -> Run:
-        further = [*theta[self._banked], *self._fixed] * self.extra
+        further = [*theta[self._banked], *self._fixed] * self._extra
         theta = np.r_[theta[: self._size], further, theta[self._size :]]
         theta[self._predictor.gains] = 0.0
         with np.errstate(all="ignore"):
             return Run(self._predictor, theta)
+
+    def caused(self, theta: Floats) -> Floats:
+        """The part of the axis's rate that its own surface causes."""
+        run, surface = self.run(theta), self._predictor.structure.surfaces[0]
+        push = self._predictor.pushes(run.theta, {surface: run.signals[surface]})
+        rate: Floats = run.slopes([], [push])[0, 0]
+        return rate
 
 
 def _figures(model: Model) -> tuple[list[str], Floats]:
