@@ -1,6 +1,6 @@
 """`AdaptiveLoop` with its defaults beside the fixed PID, on aircraft that are not ideal.
 
-    python -m benchmarks.never_worse [STUDY ...] [--first-seed N] [--seeds N]
+    python -m benchmarks.never_worse [STUDY ...] [--probe] [--brief] [--first-seed N] [--seeds N]
 
 A flight that the PID survives is a miss if it is given up, tracks over 1.25 times as far off, or
 has over twice the activity. Each flight has a seed of its own.
@@ -36,6 +36,14 @@ def lasting(hazard: Hazard, seconds: float) -> Hazard:
     return replace(hazard, plant=hazard.plant | {"duration": seconds})
 
 
+def shortened(aircraft: Aircraft, hazard: Hazard) -> Hazard:
+    """Return the hazard with a flight of 26 s, or until 6 s after its last event."""
+    plant = hazard.plant | hazard.scaled(aircraft)
+    profiles = (v for name, v in plant.items() if isinstance(v, list) and "." in name)
+    last = max((profile[-2] for profile in profiles), default=0.0)
+    return lasting(hazard, plant.get("duration", min(max(last + 6.0, 26.0), 60.0)))
+
+
 def judge(aircraft: Aircraft, hazard: Hazard, seed: int, loop: AdaptiveLoop) -> Verdict | None:
     """Fly the loop and the PID through the same air. None if the PID is lost."""
     pid = fixed_pid(aircraft, hazard, seed)
@@ -49,9 +57,10 @@ def judge(aircraft: Aircraft, hazard: Hazard, seed: int, loop: AdaptiveLoop) -> 
     return Verdict(tracking, activity, "worse" if worse else "")
 
 
-def _report(flights: Iterable[tuple[str, Aircraft, Hazard, int]], probe: bool) -> None:
-    verdicts = []
-    for name, aircraft, hazard, seed in flights:
+def _report(flights: Iterable[tuple[str, Aircraft, Hazard, int]], args: argparse.Namespace) -> None:
+    verdicts, probe = [], args.probe
+    for name, aircraft, whole, seed in flights:
+        hazard = shortened(aircraft, whole) if args.brief else whole
         if verdict := judge(aircraft, hazard, seed, adaptive(aircraft, hazard, probe)):
             verdicts.append(verdict)
             print("  {:6} {:44.44}{:6.2f}{:6.2f}  {}".format(seed, name, *verdict), flush=True)
@@ -67,15 +76,18 @@ def hazards(args: argparse.Namespace) -> None:
     flown = {name: hazard for name, hazard in HAZARDS.items() if not hazard.hopeless}
     if args.probe:  # a probe is not meant to follow the reference
         flown = {name: hazard for name, hazard in flown.items() if hazard.judged_from}
-    cases = zip(product(range(args.seeds), flown, AIRCRAFT), count(args.first_seed))
-    _report(((f"{h}, {a}", AIRCRAFT[a], flown[h], seed) for (_, h, a), seed in cases), args.probe)
+    pairs = list(product(flown, AIRCRAFT))
+    if args.brief:  # one aircraft for each hazard, in turn
+        pairs = [pairs[3 * k + (k + args.first_seed) % 3] for k in range(len(flown))]
+    cases = zip(pairs * args.seeds, count(args.first_seed))
+    _report(((f"{h}, {a}", AIRCRAFT[a], flown[h], seed) for (h, a), seed in cases), args)
 
 
 def mixtures(args: argparse.Namespace) -> None:
     """Random aircraft, each with two to five mild effects."""
     seeds = range(args.first_seed, args.first_seed + args.mixtures)
     drawn = ((*mixture(np.random.default_rng(seed)), seed) for seed in seeds)
-    _report(((hazard.name, aircraft, hazard, seed) for aircraft, hazard, seed in drawn), args.probe)
+    _report(((hazard.name, aircraft, hazard, seed) for aircraft, hazard, seed in drawn), args)
 
 
 def dead(args: argparse.Namespace) -> None:
@@ -134,6 +146,7 @@ if __name__ == "__main__":
     parser.add_argument("--seeds", type=int, default=1, help="for each hazard and aircraft")
     parser.add_argument("--mixtures", type=int, default=100)
     parser.add_argument("--probe", action="store_true", help="start from no model")
+    parser.add_argument("--brief", action="store_true", help="fewer and shorter flights")
     arguments = parser.parse_args()
     for study in arguments.studies or STUDIES:
         STUDIES[study](arguments)

@@ -142,7 +142,7 @@ class Resonance:
             self.backoff = min(self.backoff + 0.1, MOST_BACKOFF)
 
 
-# A swing of the command is at least this share of its limit, or of 1, and ends within SLOWEST s.
+# Physical: a swing is at least this share of the limit, or of 1, and ends within SLOWEST seconds.
 SWING, SLOWEST = 0.35, 2.0
 # One that moves the aircraft by fewer radians is the gyro's noise, through a weak surface's gain.
 LEAST_TRAVEL = 0.005

@@ -71,7 +71,7 @@ class Design(ABC):
 
 
 class Cancel(Design):
-    """Moves between PD and the adaptive law gradually, so that switching causes no jump.
+    """The paper's law. It moves between PD and adaptation gradually, so a switch causes no jump.
 
         δa = (Kp·(r − x₁) − Kd·x₂ − φ(x)ᵀθ̂) / L
 
@@ -99,7 +99,7 @@ class Cancel(Design):
         return share * ((response - dynamics) / model.effectiveness) + (1.0 - share) * plain
 
 
-# m̈ leaps with the reference, so it is eased in over this share of the lag.
+# m̈ jumps with the reference, so it is eased in over this share of the lag.
 EASING = 0.1
 # In 1/s: how fast the smoothed angle follows the measured one, and the drift what is left over.
 ANGLE_BANDWIDTH, DRIFT_BANDWIDTH = 12.0, 3.0
@@ -111,21 +111,20 @@ LATE_SHARE, LATE_MEMORY, MOST_LATE = 0.4, 10.0, 3.0
 
 
 def cautious(effectiveness: float, std: float) -> float:
-    """Return L⁺."""
+    """Return L, enlarged by two of its standard deviations."""
     return math.copysign(math.hypot(effectiveness, 2.0 * std), effectiveness)
 
 
 class Follow(Design):
-    """With `adaptive` off it flies the same law on the settings' damping and effectiveness.
+    """Model following. With `adaptive` off it flies on the settings' damping and effectiveness.
 
-        w = 0.6/T        k = min(0.38/T, 0.36·(w − b))        L⁺ = ±√(L² + 4σ²)
-        c = k·(m₋ − x)    e = ṁ₋ + c − p        İ = k·max(0.5·w, −0.8·b − 0.45·w)·e/(L⁺·v²)
-        command = (m̈ − b·v·ṁ − v²·others)/(L·v²) + (w·(e + lead) − b·v·c)/(L⁺·v²) + I
+        c = k·(m₋ − x)        e = ṁ₋ − p        İ = kᵢ·(e + c)/(L₁·v²)        Lₙ = ±√(L² + n²σ²)
+        command = ((m̈ − b·v·ṁ − v²·others)/L + w·(e + lead)/L₂ + (w − b·v)·c/L₁)/v² + I
 
-    x is the angle, p the body rate, T the lag, m₋ the response one lag ago, and v the airspeed over
-    its reference. σ is the deviation of L, so the feedback is softer while L is in doubt. The lead,
-    0.25·T·s/(1 + 0.3·T·s) on ṁ₋ − p, wins back phase that the lag costs. `others` is the estimate's
-    further terms, such as those of wing rock, and any positive damping.
+    x is the angle, p the body rate, m₋ the reference model one lag ago, and v the airspeed over its
+    reference. w, k, kᵢ and the lead on e are from `margins.gains`. σ is the standard deviation of
+    L, so the feedback is softer while L is uncertain. `others` is the estimate's further terms,
+    such as those of wing rock or the short period, and any positive damping.
     """
 
     _angle: float | None = None
@@ -172,7 +171,7 @@ class Follow(Design):
     def _behind(self, now: ControlInputs) -> float:
         """Return the factor by which the servo's rate limit has lately lengthened the lag.
 
-        Gains that ignore it turn a large error into a lasting oscillation, as a pilot's do.
+        Gains that ignore it turn a large error into a lasting oscillation.
         """
         model, surface = now.model, now.state.surface
         if self._horn is None or math.isinf(model.rate_limit):
@@ -217,7 +216,7 @@ class Follow(Design):
 
 
 class Pid(Design):
-    """Like an autopilot, it turns the angle's rate into a body rate where it knows the attitude.
+    """An autopilot's cascade of an angle loop and a rate loop, with fixed gains.
 
         w = 0.42/T        k = min(0.35/T, 0.36·(w − b))
         c = k·(m₋ − x)    e = ṁ₋ + c − p        İ = 0.66·k·w·e/L
@@ -244,12 +243,12 @@ WASHOUT = 2.0  # seconds; long beside a Dutch roll's period over 2π
 
 
 class Damper(Design):
-    """It has no integral, and no reference.
+    """A rate damper, with no integral and no reference.
 
-        command = −w·washout(r − r₀)/(L⁺·v²)
+        command = −w·washout(r − r₀)/(L₂·v²)
 
     r₀ is the yaw rate of a coordinated turn, where bank and airspeed are known; the washout takes
-    care of any other steady rate. w and L⁺ are as in `follow`. Under `pid`, L is the setting's.
+    care of any other steady rate. w and L₂ are as in `follow`. Under `pid`, L is the setting's.
     """
 
     _steady: float | None = None

@@ -13,8 +13,11 @@ from rls_forgetting.parameters.sections.shared import USUAL_LAG
 
 # Seconds over which the trim is averaged: gusts move its estimate about.
 TRIM_MEMORY = 5.0
-# An estimate is trusted while the standard deviation of L is under this share of it. From UNSURE,
-# the last trusted model is flown for as long as it is within KEPT standard deviations.
+# The margins allow for a lag of this many times the stated one. Unless a phase margin is asked for,
+# the gains are lowered only for what a learned lag has beyond that.
+TOLERATED = 1.25
+# Significance: an estimate is flown while σ/|L| is under TRUSTED. From UNSURE on, the last trusted
+# model is flown instead, for as long as it is within KEPT standard deviations of the estimate.
 TRUSTED, UNSURE, KEPT = 0.25, 0.6, 1.5
 
 
@@ -40,6 +43,7 @@ class Model:
         """Take new live settings."""
         self._nominal, self._least = settings.effectiveness, settings.min_effectiveness
         self._damping, self._delay, self._probe = settings.damping, settings.delay, settings.probe
+        self._tolerant = not (settings.probe or settings.phase_margin)
         self._derive()
 
     def take(self, estimate: Estimate) -> bool:
@@ -97,6 +101,8 @@ class Model:
         self.known = self.unbiased or not self._probe
         """There is a model to fly on."""
         self.lag = lag if self.unbiased else self._delay or 2.0 * USUAL_LAG
+        if self._tolerant and self.lag > self._delay:
+            self.lag = max(self._delay, self.lag / TOLERATED)
         self.rate_limit = rate_limit if rate_limit > 0.0 else math.inf
         rate, surface = self._places.get("rate"), self._places.get("aileron")
         self.damping = self._damping if rate is None or not self.known else theta[rate]
@@ -122,7 +128,7 @@ class Model:
         """L, kept on its side and away from zero."""
 
     def _fall_back(self) -> float:
-        """Return |L| to fly on: the last trusted one, moved only as far as the estimate insists."""
+        """Return |L| to fly on: the last trusted one, kept within reach of the estimate."""
         unsure = (self.std / max(self.along, 1e-9) - TRUSTED) / (UNSURE - TRUSTED)
         reach = KEPT * self.std * min(max(unsure, 0.0), 1.0)
         size, std, damping = self._trusted or (self.along, self.std, self.damping)

@@ -9,16 +9,16 @@ import math
 from rls_forgetting.aircraft.axes import AXES, ROLL, Axis
 from rls_forgetting.control.design import ControlInputs
 
-SHORTEST, LONGEST = 3.0, 4.9
+SHORTEST, LONGEST = 3.0, 4.9  # seconds
 # Hz, amplitude and phase. The sum stays within ±1, and its slope within 15 a second.
 TONES = ((1.0, 0.36, 1.6), (1.9, 0.3, 4.3), (3.1, 0.22, 0.4), (4.6, 0.12, 2.9))
 # The size, as a share of the limit, at first and at most, and its growth a second.
 FIRST_SIZE, LARGEST, GROWTH = 0.04, 0.9, 3.0
-# The RMS, in rad/s, of the quick part of the rate at which it stops growing.
+# Physical: the RMS, in rad/s, of the quick part of the rate at which it stops growing.
 ENOUGH = 0.45
-# Gusts are no answer, so this many times their power is added to that, up to MOST_GUSTS in rad/s.
+# This many times the power of the gusts is added to that, for gusts up to MOST_GUSTS in rad/s.
 OVER_GUSTS, MOST_GUSTS, GUST_MEMORY = 2.0, 0.4, 1.5
-# The further size at first, for each rad/s of gusts: in them a small probe only wastes its time.
+# The further size at first, for each rad/s of gusts, which would hide a small probe.
 HEAD_START = 0.4
 # Each axis plays the tones at its own pace, so that all can be probed at once.
 PACES = (1.0, 0.72, 1.27)
@@ -47,7 +47,7 @@ class Probe:
             self.gusts += (power - self.gusts) * now.dt / (GUST_MEMORY + now.dt)
 
     def signal(self, now: ControlInputs, limit: float) -> float:
-        """Move on to this moment, and return what to add to the command."""
+        """Move on by one step, and return what to add to the command."""
         dt, rate = now.dt, now.state.rate - now.reference_model.late_rate
         self.elapsed += dt
         self._power += (self._quick(rate, dt) ** 2 - self._power) * dt / (0.2 + dt)

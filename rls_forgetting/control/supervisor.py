@@ -22,10 +22,12 @@ from rls_forgetting.control.model import Model
 from rls_forgetting.learning.ground import FlightDetector
 from rls_forgetting.parameters.sections.controller import ControllerSettings
 
-# An opposite L is confident at this many standard deviations. It is a fault after a moment if the
-# aircraft is also leaving by DEPARTING radians, and otherwise after a while.
-CONFIDENT, MOMENT, WHILE, DEPARTING = 3.0, 0.06, 2.0, 0.12
-# A probe may end once L is known to GOOD, and has failed if at its end it is not to FAIR.
+# Significance: standard deviations by which L must differ from zero.
+CONFIDENT = 3.0
+# Seconds after which an L of the opposite sign is a fault: if the aircraft has also run away by
+# DEPARTING radians, and otherwise.
+MOMENT, WHILE, DEPARTING = 0.06, 2.0, 0.12
+# Significance, as σ/|L|: below GOOD a probe may end early, and above FAIR at its end it has failed.
 GOOD, FAIR = 0.18, 0.45
 
 
@@ -86,7 +88,7 @@ class Supervisor:
         return found
 
     def decide(self, now: ControlInputs) -> Mode:
-        """Move to the mode for this moment, and return it."""
+        """Move to the mode for these inputs, and return it."""
         if self.mode is Mode.FAULT:
             return self.mode
         before, self.mode = self.mode, self._next(now)

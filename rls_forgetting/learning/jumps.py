@@ -10,7 +10,8 @@ from rls_forgetting.estimation.estimator import Estimator
 MEMORY = 0.9  # seconds
 # The share of a jump that is taken at once. The rest is left to the recursion.
 TAKEN = 0.7
-# A jump is expected to be about 1. One in L is these shares of L, but at least SMALLEST.
+# The prior size of a jump is 1, in scaled units. For a fall and a rise of L it is these shares of
+# L, but at least SMALLEST.
 LOSS, GAIN, SMALLEST = 1.0, 0.6, 0.3
 
 

@@ -235,12 +235,12 @@ FEWEST_ROWS = 28
 USABLE_SIGMAS, CLEAR_SIGMAS = 4.0, 6.0
 # Significance, as log odds: for another servo, for another lag than a probe's, and for a longer or
 # a shorter one than was stated. A shorter lag raises the gains.
-OTHER_SERVO, OTHER_LAG, LONGER, SHORTER = 2.5, 2.0, 10.0, 22.0
+OTHER_SERVO, OTHER_LAG, LONGER, SHORTER = 2.5, 2.0, 6.0, 22.0
 # The logarithm of a factor by which a stated lag may be off, and still flies well.
 HARMLESS = 0.25
-# A new servo must also pay for moving L: as for a Gaussian of this width in its logarithm, and at
-# most these log odds. Vibration can pass for a far larger L.
-L_WIDTH, MOST_FOR_L = 0.25, 20.0
+# A new servo must also pay for moving L: as for a Gaussian of these widths in its logarithm, and at
+# most these log odds. Vibration can pass for a far larger L, and a smaller one raises the gains.
+RISE, FALL, MOST_FOR_L = 0.25, 0.1, 20.0
 
 
 class Finding(NamedTuple):
@@ -312,8 +312,8 @@ class BatchFit:
         if state.stamp - self._start.stamp >= SHORTEST_STEP:
             self._add_rows(self._start, state, speed)
             self._start, self._area = state, 0.0
-        if self._probed and self._age >= WINDOW and self._servo:
-            self.searching = False
+        if self._probed and self._age >= WINDOW:
+            self.searching, self._probed = self._servo is None, False
         if self._running is None:
             if self._waited < self._every or self._bank.count < FEWEST_ROWS:
                 return None
@@ -393,7 +393,8 @@ class BatchFit:
             if self.searching and not self._probed:
                 return None
         elif servo:
-            moved = math.log(max(effect / (learned or effect), 1e-3)) / L_WIDTH
+            moved = math.log(max(effect / (learned or effect), 1e-3))
+            moved /= RISE if moved > 0.0 else FALL
             needed = min(0.5 * moved * moved, MOST_FOR_L)
             if fit.advantage <= needed or (fit.servo.lag != servo.lag and sigmas < CLEAR_SIGMAS):
                 return self._finding(servo, fit.worst, None)

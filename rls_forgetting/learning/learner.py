@@ -24,7 +24,7 @@ CHECKPOINT_EVERY, CHECKPOINTS = SECOND // 2, 5
 # The standard deviations cost several updates, so they are worked out only after this many
 # samples, except while they change fast.
 STD_EVERY = 12
-# A rate limit in throws a second, and a backlash, that cost enough tracking to be reported.
+# Physical: a rate limit in throws a second, and a backlash, that are worth a warning.
 SLOW_SERVO, SLOP = 2.0, 0.03
 # The most by which fits come sooner while the servo is in doubt.
 HASTE = 4.0
@@ -73,10 +73,12 @@ class Learner:
         found = self._detector.warnings
         if isinstance(self._method, Whitened):
             _, _, rate_limit, backlash = self._method.servo_model
-            faults = [f"moves at most about {rate_limit:g} a second"] * (rate_limit <= SLOW_SERVO)
-            faults += [f"has slop of about ±{backlash:g}"] * (backlash >= SLOP)
+            faults = [f"a rate limit of {rate_limit:g} a second"] * (rate_limit <= SLOW_SERVO)
+            faults += [f"slop of ±{backlash:g}"] * (backlash >= SLOP)
             if faults:
-                found["servo"] = f"the {self._axis.surface} {' and '.join(faults)}"
+                found["servo"] = (
+                    f"the {self._axis.surface} acts as if it had {' and '.join(faults)}"
+                )
         return found
 
     @property
@@ -121,8 +123,9 @@ class Learner:
         return self._estimate
 
     def memory(self) -> Memory:
-        """Return all that has been learned, to be saved."""
-        return self._method.memory()
+        """Return what is to be saved: all that was learned while the surface was answered."""
+        dead = self._settings.ground_check and self._detector.pinned
+        return self._checkpoints[0] if dead else self._method.memory()
 
     def adopt(self, memory: Memory) -> None:
         """Go on from a saved model. A malformed one raises InputError."""
@@ -227,7 +230,7 @@ class Learner:
         return ""
 
     def _unanswered(self, or_unrelated: bool) -> bool:
-        """In known flight, no answer is the surface's fault, and is to be learned."""
+        """Whether the motion suggests the ground. In known flight it is learned as a loss of L."""
         detector = self._detector
         unanswered = detector.pinned or (or_unrelated and detector.unrelated)
         return unanswered and not (detector.reported and detector.flown)

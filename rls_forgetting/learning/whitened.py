@@ -24,15 +24,18 @@ from rls_forgetting.learning.method import Memory, Method
 from rls_forgetting.learning.servo_bank import ServoModel
 from rls_forgetting.parameters.sections.estimator import EstimatorSettings
 
-# At the learner's step of 0.02 s: a reach of 0.16 s, and a memory that grows to 30 s.
+# The noise model, at a step of 0.02 s: a reach of 0.16 s, and a memory that grows to 30 s.
 ORDER = 8
 MU = 0.9994
+# The information that the noise model and the feedback start from, in samples.
 FLOOR, FEEDBACK_FLOOR = 10.0, 100.0
 FIRST_GUESS = (0.8, *[0.0] * (ORDER - 1))
-# An error counts for at most this many standard deviations.
+# Significance: an error counts for at most this many standard deviations.
 OUTLIER = 3.0
 # Residuals of this many times the error's variance count half.
 LOUD = 3.0
+# A sample that is all feedback counts for this much. A wrong θ̂ can make any look so.
+LEAST_SHARE = 0.2
 
 
 class Whitener:
@@ -40,13 +43,13 @@ class Whitener:
 
         y = φᵀθ + w        w = a₁w₋₁ + … + aₙw₋ₙ + e
 
-    A gust w lasts, and the controller answers it, so φ is correlated with w. Only e is news. With y
-    and φ both put through 1 − Σaₖq⁻ᵏ the error is e, which nothing in φ can have known. The a are
-    fitted to the residual by an `Estimator` of their own. This is generalised least squares: Ljung,
-    System Identification, sections 10.2 and 13.4.
+    A gust w lasts, and the controller answers it, so φ is correlated with w. With y and φ both put
+    through 1 − Σaₖq⁻ᵏ the error is e, which is independent of φ. The a are fitted to the residual
+    by an `Estimator` of their own. This is generalised least squares: Ljung, System
+    Identification, sections 10.2 and 13.4.
 
-    The part of φ that feedback makes from past residuals cannot tell a wrong θ from a wrong a. It
-    is projected out of φ, so that R is the information on θ with the a unknown (Frisch and Waugh).
+    The part of the surface's motion that feedback makes from past residuals can hardly tell a wrong
+    θ from a wrong a. So a sample is weighted by the share that is left.
     """
 
     def __init__(self, width: int) -> None:
@@ -55,8 +58,8 @@ class Whitener:
         )
         self._rows: Array = np.zeros((ORDER + 1, width))  # the newest first
         self._known = self._learned = 0
-        self._products: Array = np.zeros((ORDER, ORDER + width))
-        self._feedback: Array = np.zeros((ORDER, width))
+        self._products: Array = np.zeros((ORDER, ORDER + 1))
+        self._feedback: Array = np.zeros(ORDER)
         self._pending: list[Array] = []
 
     def restart(self) -> None:
@@ -71,13 +74,13 @@ class Whitener:
         self._known += 1
         return rows[0] - self.noise.theta @ rows[1:] if self._known > 1 else None
 
-    def without_feedback(self, row: Array, theta: Array) -> Array:
-        """Return the newest filtered row, less what the past residuals under θ̂ predict of it."""
+    def open_loop_share(self, theta: Array, phi: list[float], k: int | None) -> float:
+        """Return the share of the filtered φ[k] that past residuals under θ̂ do not predict."""
         n = len(theta)
         self._residuals = self._rows[:, n] - self._rows[:, :n] @ theta
-        self._row = row
-        own: Array = row - self._residuals[1:] @ self._feedback
-        return own
+        self._surface = surface = 0.0 if k is None else phi[k]
+        fed_back = dot(self._residuals[1:], self._feedback) / surface if surface else 0.0
+        return min(max(1.0 - fed_back, LEAST_SHARE), 1.0)
 
     def learn(self, deviation: float, error: float) -> None:
         """Fit the filter to those residuals. `error` is the newest, in `deviation`s."""
@@ -86,7 +89,7 @@ class Whitener:
         # that knew the newest one would shrink the filter, and θ̂ with it.
         power = deviation * deviation + dot(residuals[1:], residuals[1:]) / (LOUD * ORDER)
         weight = 1.0 / (math.sqrt(power) * max(abs(error) / OUTLIER, 1.0))
-        self._pending.append(np.concatenate((residuals[1:], self._row)) * weight)
+        self._pending.append(np.append(residuals[1:], self._surface) * weight)
         if self._learned % 50 == 0 and self._learned <= 3.0 / (1.0 - MU):
             mu = min(1.0 - 3.0 / (self._learned + 150), MU)  # soon forget the start's wrong θ̂
             self.noise.configure(mu=mu, delta=FLOOR * (1.0 - mu))
@@ -96,7 +99,7 @@ class Whitener:
             block, self._pending = np.array(self._pending), []
             self._products = self.noise.mu**50 * self._products + block[:, :ORDER].T @ block
             gram = self._products[:, :ORDER] + FEEDBACK_FLOOR * np.eye(ORDER)
-            self._feedback = solve(gram, self._products[:, ORDER:])
+            self._feedback = solve(gram, self._products[:, ORDER])
 
 
 class CrossTerms:
@@ -134,15 +137,16 @@ LONG_STEP = 3
 LONGEST_HOLD = 1.0
 # A sample counts for less while an error of this share in the lag would show in it.
 LAG_ERROR = 0.12
-# And while this share of the way to the worst servo that is not ruled out would.
+# Likewise for this share of the difference from the worst servo that is not ruled out.
 SERVO_ERROR = 0.7
+# Physical: the worst servo that is allowed for until the first fit.
 FIRST_WORST = {"rate_limit": 1.5, "backlash": 0.05}
 # Seconds: of the error's variance, and of the mean of a cross term.
 NOISE_MEMORY, CROSS_MEMORY = 1.0, 5.0
 # Measured: what the servo's share of the lag costs in L, and with that the guess of α's own lag.
 MODEL_ERROR, MODEL_ERROR_WITHOUT_VANE = 0.06, 0.15
 LEAST_DEVIATION = 0.01  # rad/s²; no real aircraft fits the model better
-# Standard deviations of evidence for a jump: in L, and in another term.
+# Significance: standard deviations of evidence for a jump: in L, and in another term.
 JUMP, OTHER_JUMP = 3.1, 4.0
 # Until the error's variance rests on this many samples, rough air would pass for a jump.
 MEASURED = 15
@@ -257,16 +261,14 @@ class Whitened(Method):
         self._servo_variance = max(fading, slip * slip + sag * sag)
         self._deviation = math.sqrt(self._variance + self._servo_variance)
         self.discord = sag * sag / (self._variance + sag * sag)
-        # The noise model cannot follow a jump, so the test for one may use the feedback too.
         self._whole_phi = [value / self._deviation for value in whole]
-        theta = self.estimator.theta
-        phi = self._whitener.without_feedback(white, theta)[:-3]
-        # y loses what φ lost, so that the prediction error stays as it is.
-        y += dot(phi - white[:-3], theta)
-        return phi / self._deviation, y / self._deviation
+        share = self._whitener.open_loop_share(self.estimator.theta, whole, self._surface)
+        self._weight = math.sqrt(share)
+        scale = self._weight / self._deviation
+        return white[:-3] * scale, y * scale
 
     def learn(self, phi: Array, y: float) -> float:
-        error = self.estimator.update(phi, y)
+        error = self.estimator.update(phi, y) / self._weight
         self._whitener.learn(self._deviation, error)
         bounded = min(max(error, -OUTLIER), OUTLIER)
         self._count += 1

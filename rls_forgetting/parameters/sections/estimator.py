@@ -8,8 +8,8 @@ from rls_forgetting.estimation.registry import LAWS, law_settings
 from rls_forgetting.parameters.section import Setting, flag, number, numbers, text
 from rls_forgetting.parameters.sections.shared import Guesses, check_terms
 
-# `whitened` learns 50 samples a second, in units of its guesses: a memory of 6.7 s, and a doubt
-# of 70% at the start.
+# `whitened` learns 50 samples a second, in units of its guesses: a memory of 6.7 s, and a standard
+# deviation of 70% at the start.
 WHITENED_MU, WHITENED_FLOOR, WHITENED_P0 = 0.997, 2.0, 0.5
 
 
