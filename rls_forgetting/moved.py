@@ -172,6 +172,7 @@ MOVED = {
     "tuning.log_samples": "tuning.on_log",
     "tuning.search": "tuning.candidates",
     "tuning.truth": "tuning.on_scenario",
+    "tuning.workers": "tuning.ranking",
 }
 """Old module path to today's."""
 RENAMED = {
