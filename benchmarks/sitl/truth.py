@@ -13,11 +13,10 @@ from benchmarks.sitl import flights, px4
 from benchmarks.sitl.airframes import Airframe
 from benchmarks.sitl.scores import Array
 
-GRAVITY = 9.80665
-# ArduPlane's simulator flies 720 m above the sea. Its aerodynamics take the density there together
-# with the equivalent airspeed, so its forces are 7% below a real aircraft's.
-TRUE_PER_EQUIVALENT = 1.04
-DENSITY = 1.225 / TRUE_PER_EQUIVALENT**2
+GRAVITY, DENSITY = 9.80665, 1.225
+# ArduPlane's simulator, 720 m above the sea, divides the true airspeed by this ratio for its
+# aerodynamics, and once more for its sensor. The airspeeds here are the sensor's.
+TRUE_PER_EQUIVALENT = 1.037
 # Its `plane` model. Its moments of inertia are all 1 kg·m².
 AREA, SPAN, CHORD, OSWALD, LIFT_CENTRE = 0.45, 1.88, 0.24, 0.9, np.array([-0.15, 0.0, -0.05])
 MASS = 2.0
@@ -74,7 +73,7 @@ def _gain(model: Array, frequency: float) -> float:
 
 def _from_equations(airframe: Airframe, speed: float) -> Truth:
     c = COEFFICIENTS | airframe.coefficients
-    true_speed = speed * TRUE_PER_EQUIVALENT
+    flow, true_speed = speed * TRUE_PER_EQUIVALENT, speed * TRUE_PER_EQUIVALENT**2
     pressure = DENSITY * speed**2 * AREA / 2
     travel, mix = TRAVEL, airframe.parameters.get("KFF_RDDRMIX", 0.5)
     if "elevon" in airframe.model:
@@ -91,14 +90,14 @@ def _from_equations(airframe: Airframe, speed: float) -> Truth:
     )
     slope = pressure * (force_coefficients(alpha + 1e-4) - force_coefficients(alpha - 1e-4)) / 2e-4
     stiffness = pressure * CHORD * c["c_m_a"] + np.cross(LIFT_CENTRE, slope)[1]
-    pitching = [c["c_m_q"] * CHORD / (2 * speed), c["c_m_deltae"] * travel]
+    pitching = [c["c_m_q"] * CHORD / (2 * flow), c["c_m_deltae"] * travel]
     short_period = [
         [(slope[2] * np.cos(alpha) - slope[0] * np.sin(alpha)) / (MASS * true_speed), 1.0, 0.0],
         [stiffness, *(pressure * CHORD * np.array(pitching))],
     ]
 
     def moment_coefficients(axis: str) -> Array:
-        rates = (c[f"c_{axis}_{rate}"] * SPAN / (2 * speed) for rate in "pr")
+        rates = (c[f"c_{axis}_{rate}"] * SPAN / (2 * flow) for rate in "pr")
         surfaces = travel * (c[f"c_{axis}_deltaa"] + mix * c[f"c_{axis}_deltar"])
         return np.array([c[f"c_{axis}_b"], *rates, 0.0, surfaces])
 
