@@ -5,7 +5,7 @@ autopilot:
   ros__parameters:
     path: script
     system_id: 191  # the script's; not a ground station's, whose failsafe we would mask
-    timeout: 0.4  # seconds; the script gives ArduPlane the surfaces after 0.14
+    timeout: 0.4  # seconds; the script gives ArduPlane the surfaces after 0.12
     limits:
       bank_deg: 0.0  # ArduPlane's own limits, and 15 more
       pitch_deg: 0.0

@@ -11,7 +11,7 @@ local VERSION = 1
 local SYSTEM_ID = 191
 
 -- Milliseconds.
-local LAPSE = 140 -- without a command that answers a newer attitude: ArduPlane has the surfaces
+local LAPSE = 120 -- without a command that answers a newer attitude: ArduPlane has the surfaces
 local LONGEST_LAPSE = 400 -- the same: the session is over
 local OLDEST = 250 -- from an attitude to the arrival of its command
 local PULSE_LIFE = 100

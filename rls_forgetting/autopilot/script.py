@@ -14,9 +14,9 @@ from rls_forgetting.autopilot.wiring import SLOWEST, Wiring
 
 # As in the script: the seconds without a fresh command after which ArduPlane has the surfaces, and
 # after which the session is over. A shorter stall does not end the flying of a damaged aircraft.
-LAPSE, LONGEST_LAPSE = 0.14, 0.4
+LAPSE, LONGEST_LAPSE = 0.12, 0.4
 # So many lapses within so many seconds show a link or a computer that is not fit to fly.
-MOST_LAPSES, LAPSE_WINDOW = 3, 10.0
+MOST_LAPSES, LAPSE_WINDOW = 5, 10.0
 LAPSED = "no fresh command"
 # Seconds: between requests to let go; after which the script takes a request to begin for too old
 # (its OLDEST); and after which we stop waiting for its answer.

@@ -1,6 +1,7 @@
 """ArduPlane's simulator listens on every interface, so each test reruns itself in a network
 namespace that has only loopback."""
 
+import gc
 import os
 import subprocess
 import sys
@@ -47,6 +48,7 @@ def take_off(processes, probe, tmp_path):
     """Return a function that starts the simulator and our nodes, and gives an airborne flight."""
     from sitl_flight import Flight
 
+    gc.disable()  # a pass over the ground station's log would stall the simulator's links
     with closing(Flight(processes, probe, tmp_path)) as flight:
         yield flight.take_off
 

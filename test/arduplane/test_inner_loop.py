@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from sitl import CIRCLE, CUT_OFF, FBWA, LOITER, MANUAL, MODE_SWITCH, PLACES, RTL
+from sitl import CIRCLE, CUT_OFF, FBWA, LOITER, MANUAL, MODE_SWITCH, ONBOARD, PLACES, RTL
 from sitl_flight import NEEDS_ROS2, show
 from sitl_inner_loop import AIRFRAMES, AUTO, FastPilot, Wire
 
@@ -77,11 +77,11 @@ def test_with_a_process_killed_or_the_link_cut_arduplane_flies_on(take_off, mode
     aircraft.wait(40.0)  # until it is on the circle
     aircraft.set(SIM_SPEEDUP=1)
     for victim in (*NODES, "launch" if launch else "link"):
-        wire = Wire()
-        flight.start(launch=launch, address=wire.address).engage()
+        wire = Wire() if victim == "link" else None
+        flight.start(launch=launch, address=wire.address if wire else ONBOARD).engage()
         flight.wait(1.0)
         began = aircraft.time
-        took = aircraft.hand_back(wire.cut if victim == "link" else flight.process_of(victim).kill)
+        took = aircraft.hand_back(wire.cut if wire else flight.process_of(victim).kill)
         flight.wait(3.0)
         worst = np.abs(aircraft.errors(began)).max()
         print(victim, aircraft.texts[-3:])
@@ -92,7 +92,8 @@ def test_with_a_process_killed_or_the_link_cut_arduplane_flies_on(take_off, mode
 
 @BOTH
 def test_switches_and_failsafes_act_as_they_do_without_us(take_off, model):
-    flight = take_off(model, script=True, FENCE_TYPE=1, FENCE_ALT_MAX=60, FS_LONG_ACTN=1).start()
+    failsafes = {"FENCE_ENABLE": 1, "FENCE_TYPE": 1, "FENCE_ALT_MAX": 900, "FS_LONG_ACTN": 1}
+    flight = take_off(model, script=True, **failsafes).start()
     aircraft, sticks = flight.sim, flight.sim.sticks
 
     def moved(channel, pulse):
@@ -106,7 +107,7 @@ def test_switches_and_failsafes_act_as_they_do_without_us(take_off, model):
         "switch": (moved(CUT_OFF, 1000), moved(CUT_OFF, 2000), 1.0, [FBWA]),
         "MANUAL": (*(moved(MODE_SWITCH, PLACES[m]) for m in (MANUAL, FBWA)), 1.0, [FBWA, MANUAL]),
         "radio": (setting(SIM_RC_FAIL=1), setting(SIM_RC_FAIL=0), 7.5, [FBWA, CIRCLE, RTL]),
-        "fence": (setting(FENCE_ENABLE=1), setting(FENCE_ENABLE=0), 2.0, [FBWA, RTL]),
+        "fence": (setting(FENCE_ALT_MAX=60), setting(FENCE_ALT_MAX=900), 2.0, [FBWA, RTL]),
     }  # fmt: skip
     for name, (cause, undo, seconds, expected) in events.items():
         changes = []

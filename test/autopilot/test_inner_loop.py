@@ -205,7 +205,7 @@ def test_a_link_that_slowly_falls_behind_ends_it(way):
 
 def test_a_short_stall_is_bridged_by_arduplane_and_repeated_ones_end_it():
     bench = script_bench().engaged()
-    for _ in range(3):
+    for _ in range(5):
         assert bench.bridge.engaged and bench.peer.pulses
         bench.up = lost
         bench.run(0.24)
