@@ -14,7 +14,7 @@ import psutil
 import pytest
 from diagnostic_msgs.msg import DiagnosticStatus
 from sitl import MANUAL, ONBOARD, PITCH, ROLL, Simulator
-from sitl_inner_loop import Aircraft
+from sitl_inner_loop import CORES, Aircraft
 from std_msgs.msg import Float64
 from std_srvs.srv import Trigger
 
@@ -80,14 +80,19 @@ class Flight:
         else:
             words = [sys.executable, "-m", "rls_forgetting", "fly", "--connect", address]
             words += ["--config", config]
+        os.sched_setaffinity(0, CORES)
         self.program = self.processes.run(*words, *options)
         self.probe.health(
             "autopilot", lambda report: report["obstacles"] == obstacles, self._is_running
         )
         self._children = psutil.Process(self.program.pid).children()
-        if os.sched_getparam(0).sched_priority > 1:  # or a long fit would hold up the commands
-            for node in ("estimator", "pitch_estimator"):
-                os.sched_setparam(self.process_of(node).pid, os.sched_param(1))
+        if isinstance(self.sim, Aircraft):
+            # After a pause of the whole machine the simulator catches up, and must not outrun us.
+            ours = map(self.process_of, ("autopilot", "controller", "pitch_controller"))
+            if self.sim.yield_to_us(*ours):
+                for node in ("estimator", "pitch_estimator"):  # a long fit must hold up no command
+                    os.sched_setaffinity(pid := self.process_of(node).pid, {min(CORES)})
+                    os.sched_setparam(pid, os.sched_param(1))
         return self
 
     def call(self, service):

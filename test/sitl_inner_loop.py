@@ -52,6 +52,7 @@ WAYPOINTS = [(300, 0), (700, 0), (700, 400), (350, 250), (100, 550), (-150, 250)
 DAMAGED_AT = 3
 STEP_DEGREES, STEP_SECONDS = 20.0, 3.0
 EARTH_RADIUS = 6.378e6
+CORES = os.sched_getaffinity(0)
 
 
 class Aircraft(Simulator):
@@ -173,12 +174,12 @@ class Aircraft(Simulator):
         assert self.newest("NAV_CONTROLLER_OUTPUT", "wp_dist") < 120  # it circles home
         return float(np.sqrt(np.mean(errors**2)))
 
-    def yield_to_us(self):
-        """Under `chrt -r 2`, make the simulator's clock wait while this process computes."""
+    def yield_to_us(self, *others):
+        """Under `chrt -r 2`, make the simulator's clock wait while we or the others compute."""
         if os.sched_getparam(0).sched_priority < 2:
             return False
-        core, simulator = {max(os.sched_getaffinity(0))}, self._process.pid
-        for process in (psutil.Process(), psutil.Process(simulator)):
+        core, simulator = {max(CORES)}, self._process.pid
+        for process in (psutil.Process(), psutil.Process(simulator), *others):
             for thread in process.threads():
                 os.sched_setaffinity(thread.id, core)
         os.sched_setparam(simulator, os.sched_param(1))

@@ -113,7 +113,7 @@ def test_switches_and_failsafes_act_as_they_do_without_us(take_off, model):
         changes = []
         for engaged in (False, True):
             aircraft.set_mode(FBWA)
-            flight.wait(2.0)
+            flight.wait(9.0 if name == "fence" else 2.0)  # a fence rests for 10 s after it acts
             if engaged:
                 flight.engage()
             began = aircraft.time
