@@ -199,8 +199,7 @@ class ControllerNode(BaseNode):
             self._answer(state)
 
     def _on_state(self, message: JointState, info: Mapping[str, Any] | None = None) -> None:
-        # The estimator reports the gaps in the stamps.
-        self._arrivals.take(stamp_of(message), info, complete=True)
+        self._arrivals.take(stamp_of(message), info, message.header.frame_id)
         if (state := read_state(message)) is None:
             self._received += 1
             self._controller.skipped["malformed"] += 1

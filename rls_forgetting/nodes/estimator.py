@@ -23,7 +23,6 @@ from rls_forgetting.learning.method import Estimate
 from rls_forgetting.learning.saved_estimate import RESUME, EstimateSaver, check_writable
 from rls_forgetting.nodes.runtime.base import Arrivals, BaseNode, Health, require_same_sign
 from rls_forgetting.nodes.runtime.messages import (
-    FROM_REPLAY,
     WANTS_GUESS,
     read_state,
     stamp_of,
@@ -208,7 +207,7 @@ class EstimatorNode(BaseNode):
             self._learner.refresh()
 
     def _on_state(self, message: JointState, info: Mapping[str, Any] | None = None) -> None:
-        self._arrivals.take(stamp_of(message), info, message.header.frame_id == FROM_REPLAY)
+        self._arrivals.take(stamp_of(message), info, message.header.frame_id)
         for status in self._statuses or ():
             self.take_mode(status.message)
         if (state := read_state(message)) is None:

@@ -142,7 +142,7 @@ class VehicleNode(BaseNode):
         now = time.monotonic()
         self._take_signals(now, info)
         stamp, q, rates = self._read(message)
-        self._arrivals.take(stamp, info)
+        self._arrivals.take(stamp, info, FROM_VEHICLE)
         state = self._vehicle.state(stamp or self.get_clock().now().nanoseconds, q, rates, now)
         if state is None:
             return

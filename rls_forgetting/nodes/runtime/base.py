@@ -1,5 +1,6 @@
 """What every node of the package has: parameters, a health report and a way to end."""
 
+import math
 import os
 import time
 from collections import Counter, deque
@@ -16,6 +17,7 @@ from rls_forgetting.aircraft.state import SECOND
 from rls_forgetting.errors import InputError
 from rls_forgetting.nodes.runtime.configured import ConfiguredNode
 from rls_forgetting.nodes.runtime.discovery import has_ranges, reach
+from rls_forgetting.nodes.runtime.messages import FROM_REPLAY, FROM_VEHICLE
 from rls_forgetting.nodes.runtime.topics import advertise
 from rls_forgetting.parameters.file import Entry
 
@@ -25,6 +27,9 @@ PERSISTENT = 3
 # `max_gap`, and is several times what a busy scheduler causes.
 BEHIND = 0.25
 FALLING_BEHIND = "falling behind real time"
+# By a state's `frame_id`: the least step, in usual steps, at which a message is missing. An
+# autopilot streams 40 Hz from a 50 Hz loop by doubling a step, and a replay's gaps are its log's.
+LEAST_GAP = {"": 1.8, FROM_VEHICLE: 2.5, FROM_REPLAY: math.inf}
 
 
 class Health:
@@ -125,8 +130,8 @@ class Arrivals:
         self._repeats = False
         self._steps: deque[int] = deque(maxlen=32)
 
-    def take(self, stamp: int, info: Mapping[str, Any] | None, complete: bool = False) -> None:
-        """Note a message. The sender of a `complete` stream leaves nothing out."""
+    def take(self, stamp: int, info: Mapping[str, Any] | None, frame: str = "") -> None:
+        """Note a message. `frame` is the `frame_id` that its state has."""
         unseen = 0
         if info:
             number = info.get("publication_sequence_number") or 0
@@ -139,15 +144,16 @@ class Arrivals:
             return
         if unseen > 0:
             # Our own sources repeat a state until it is answered, and a lost repeat is no loss.
-            if self._repeats and (complete or not self._steps):
+            if self._repeats and (frame == FROM_REPLAY or not self._steps):
                 return
             room = round(step / min(self._steps)) - 1 if self._steps else unseen
             self.dropped += min(unseen, max(room, 0))
             return
-        if not complete and self._steps and 1.8 * min(self._steps) < step < 60 * SECOND:
+        least = LEAST_GAP.get(frame, LEAST_GAP[""])
+        if self._steps and least * min(self._steps) < step < 60 * SECOND:
             period = sorted(self._steps)[len(self._steps) // 4]
             even = sum(abs(each - period) < 0.2 * period for each in self._steps)
-            if step > 1.8 * period and even > 0.4 * len(self._steps):
+            if step > least * period and even > 0.4 * len(self._steps):
                 self.missing += round(step / period) - 1
         self._steps.append(step)
 

@@ -3,6 +3,7 @@
 import json
 import threading
 from contextlib import contextmanager
+from itertools import accumulate
 
 import pytest
 import rclpy
@@ -14,6 +15,7 @@ from rclpy.signals import SignalHandlerOptions
 from rls_forgetting.errors import InputError
 from rls_forgetting.nodes.controller import ControllerNode
 from rls_forgetting.nodes.estimator import EstimatorNode
+from rls_forgetting.nodes.runtime.base import Arrivals
 from rls_forgetting.nodes.runtime.configured import split_arguments
 from rls_forgetting.nodes.vehicle import VehicleNode
 
@@ -104,3 +106,11 @@ def test_a_file_that_rcl_passes_over_is_named(domain, tmp_path, capfd, section, 
         node.destroy_node()
     log = capfd.readouterr().err
     assert (str(file) in log and "`/**/controller:`" in log) == (limit == 100.0)
+
+
+@pytest.mark.parametrize(("frame", "missing"), [("", 29), ("vehicle", 4), ("replay", 0)])
+def test_an_autopilots_doubled_steps_and_a_logs_gaps_are_not_missing_states(frame, missing):
+    arrivals = Arrivals()
+    for stamp in accumulate([0, *[2, 2, 2, 4] * 25, 10]):
+        arrivals.take(stamp * STEP, None, frame)
+    assert (arrivals.missing, arrivals.dropped) == (missing, 0)
