@@ -26,7 +26,7 @@ PEAK_SENSITIVITY = 2.0
 """On every plant. It guarantees 6 dB of gain margin and 29° of phase margin."""
 EXTRA_GAIN, EXTRA_DELAY = 1.15, 0.01
 """Added to the fit for what a log cannot show, such as another load or a tired servo; in s."""
-OVERSHOOT = {"roll": math.radians(1.8), "pitch": math.radians(1.5)}
+OVERSHOOT = {"roll": math.radians(1.6), "pitch": math.radians(1.5)}
 """In `STEP`, also with `EXTRA_GAIN`."""
 SURFACE_NOISE = 0.02
 """The RMS share of the surface's travel that the gyro's noise may cause. Its peaks then stay
@@ -42,8 +42,9 @@ INTEGRAL_RATIO = (0.3, 1.5)
 """The range of I/(FF + P), in 1/s."""
 TIME_CONSTANT = (0.2, 2.0)
 """The angle loop's range in s. The shortest is that of AUTOTUNE's level 8, and PX4's minimum."""
-UPSET_WEIGHT = 0.2
-"""1% less error through a step is worth 5% more upset from a jump in trim."""
+UPSET_WEIGHT = {"roll": 0.3, "pitch": 0.15}
+"""Of the upset from a jump in trim against the error through a step, both as logarithms. Pitch
+has a stiffness of its own against an upset."""
 
 STEP = {"roll": math.radians(40), "pitch": math.radians(12)}
 STEP_SECONDS, TRIM_JUMP = 3.0, 0.2
@@ -92,8 +93,6 @@ class Law(ABC):
 
     limited: Any = False
     """For each candidate, whether the autopilot has had to cut its gains."""
-    travel = 1.0
-    """The output at which the surface reaches its stop, for a law that is told."""
 
     @abstractmethod
     def rate_demand(self, target: Any, angle: Any) -> Any:
@@ -235,7 +234,6 @@ def simulate(
     transition = expm(system * period)
 
     law, reach = controller.start(gains, period), plant.rate_limit * period
-    law.travel = plant.travel
     state, surface = np.zeros((size + 2, len(target))), np.zeros(len(target))
     outputs, angles = np.zeros((count + whole + 1, len(target))), np.empty((count, len(target)))
     for k in range(count):
@@ -318,7 +316,7 @@ class Design:
         excess += np.maximum(swing - RINGING, 0)
         excess += 0.1 * np.broadcast_to(limited, 4 * count)[:count]
         error, upset = np.abs(step).mean(axis=0), np.sqrt(np.mean(upset**2, axis=0))
-        return cost + np.log(error) + UPSET_WEIGHT * np.log(upset), excess
+        return cost + np.log(error) + UPSET_WEIGHT[axis] * np.log(upset), excess
 
     def search(self, limits: Gains) -> dict[str, float] | None:
         """The best gains by the cross-entropy method, or None if none meet the specification.

@@ -4,7 +4,9 @@ With s the airspeed scaler and e the rate's error, the torque setpoint is
 
     u = s·FF·rate demand + s²·(P·e + ∫I·e − D·rate')
 
-The gain compression of later releases acts only on an oscillation, and is left out.
+The integrator runs on while a surface is at its stop: on an aircraft that is no VTOL, the
+allocator's report of that never reaches it. The gain compression of later releases acts only on an
+oscillation, and is left out.
 """
 
 import math
@@ -96,8 +98,7 @@ class _Law(Law):
         self.rate = rate
         feedback = gains["p"] * error + self.integral - gains["d"] * self.derivative
         torque = _forward(gains, s) * demand + s * s * feedback
-        free = (np.abs(torque) < self.travel) | (torque * error < 0)
         fading = np.maximum(1 - (error / INTEGRATED_ERROR) ** 2, 0)
-        change = free * fading * gains["i"] * error * self.period
+        change = fading * gains["i"] * error * self.period
         self.integral = clip(self.integral + change, self.setup.integral_max)
         return clip(torque, 1.0)

@@ -99,6 +99,13 @@ def test_the_shaper_keeps_to_its_acceleration_and_reaches_the_demand():
     assert max(angles) == pytest.approx(1, abs=0.01)
 
 
+def test_px4s_integrator_runs_on_while_the_surface_is_at_its_stop():
+    controller = PX4(PX4_DEFAULTS | {"FW_RR_FF": 5}, "roll")
+    law = controller.start(batch(controller), 0.01)
+    assert [law.output(1.0, 0.0, 17.0)[0] for _ in range(100)] == [1.0] * 100
+    assert law.output(0.0, 0.0, 17.0)[0] == pytest.approx(0.098, abs=0.001)
+
+
 def test_older_names_of_the_airspeeds_are_read():
     older = {name: value for name, value in ARDUPLANE.items() if "AIRSPEED" not in name}
     older |= {"ARSPD_FBW_MIN": 9, "ARSPD_FBW_MAX": 22, "TRIM_ARSPD_CM": 1200}
