@@ -120,6 +120,17 @@ def test_a_yaw_damper_is_not_taken_for_the_aircraft():
     assert assess(flight).unusable
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_pitch_under_feedback_alone_is_refused(seed):
+    a = np.array([[-5, -80, 0, 30], [1, -6, 0, 0], [1, 0, 0, 0], [-3, 0, -15, -25]])
+    gust = noise(40, (0.05, 2), 0.02, seed)
+    system = a, a[:, [1]], np.eye(4), np.zeros((4, 1))
+    rate, _, pitch, _ = signal.lsim(system, gust, np.arange(2000) / 50)[1].T
+    rate, pitch = rate + noise(40, (1, 24), 0.005, seed + 9), pitch + noise(40, (1, 24), 0.001, 20)
+    elevator = np.roll(-0.12 * rate - 0.6 * pitch, 1) + noise(40, (0.1, 1), 0.0005, seed + 30)
+    assert assess(flight_at(50, pitch, rate, elevator, axis="pitch")).unusable
+
+
 def test_an_unstable_fit_is_simulated_as_it_is():
     stick, rate = noise(20, (0.2, 2), 0.1, 0), np.zeros(1000)
     aileron = np.zeros(1000)

@@ -33,6 +33,8 @@ HOVER_DAMPING, HOVER_RATE = -1.0, 6.0
 """No wing has both less damping, in 1/s, and a steady rate above this, in rad/s."""
 MOSTLY_FEEDBACK, ONLY_FEEDBACK = 0.25, 0.05
 """The surface's own share of its variance."""
+OVER_GUSTS = 0.6
+"""The least share that such a fit must explain. Feedback alone reached 0.45 in simulation."""
 STIFF = 4.0
 """1/s: the roll angle's coefficient over the damping, as in an autopilot's kp/kd."""
 QUICKEST = 0.04
@@ -186,6 +188,9 @@ def _fault_of_fit(windows: Windows, part: Part) -> str:
         or (not demanded and _is_autopilot(model, feedback))
     ):
         return f"the fit describes the autopilot's answer to the aircraft, not the aircraft; {cure}"
+    little = response.excited < MOSTLY_FEEDBACK or feedback.own_share < 2 * ONLY_FEEDBACK
+    if little and check.explained < OVER_GUSTS:
+        return f"gusts and the answer to them outweigh the manoeuvres; {cure}"
     if axis.name == "roll" and model.damping > 0:
         return f"the fit has the roll rate growing by itself, as no wing does; {cure}"
     if part.error > LARGEST_ERROR:

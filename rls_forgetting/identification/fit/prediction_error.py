@@ -88,6 +88,7 @@ class Predictor:
         self.low[self.delay :], self.high[self.delay :] = 0.0, LONGEST_LAG
         self.high[self.slew :], self.low[self.gains] = 1.0, 0.3 * record.step
         self.low[self.gains][outputs:] = -1.0
+        self.low[: self.delay] = [term.least for term in terms]
         self.low[structure.index(record.axis.rate, record.axis.rate)] = -FASTEST / record.step
         self.high[: self.delay] = [term.most for term in terms]
 

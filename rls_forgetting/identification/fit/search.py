@@ -209,7 +209,7 @@ def _starts(predictor: Predictor, known: Known) -> list[Floats]:
             rate, sign = FLOW_RATES[flow]
             spring = structure.index(rate, flow)
             theta[spring] = -sign * max(-sign * theta[spring], 1.0)
-        found.append(theta)
+        found.append(np.clip(theta, predictor.low, predictor.high))
     return found
 
 

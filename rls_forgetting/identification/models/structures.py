@@ -31,6 +31,8 @@ TOGETHER = 0.8
 VANE_AGREES = 0.5
 """The share of a flow angle's rate of change that its kinematics must explain, for it to count as
 measured. Working vanes give over 0.8, and unconnected or synthetic ones under 0.3."""
+LIFT_SLOPE = 45.0
+"""The most CLα/CL, per rad: a wing that cruises at a lift coefficient of 0.11."""
 FLOW_RATES = {"alpha": ("pitch_rate", 1.0), "beta": ("yaw_rate", -1.0)}
 """The rate that turns the aircraft into each flow angle, and its sign."""
 
@@ -47,7 +49,8 @@ class Term(NamedTuple):
     usual: float = 0.0
     spread: float = math.inf
     most: float = math.inf
-    """The upper bound that physics sets."""
+    least: float = -math.inf
+    """The bounds that physics sets."""
 
     @property
     def power(self) -> int:
@@ -99,6 +102,7 @@ def structure_for(record: Record, angle: bool = True, cross: bool = True) -> Str
     gravity = falling, (0.1 if record.airspeed else 0.7) * falling
     # −Zα = (g/V)·CLα/CL, where that ratio is about 30 for a model and under 10 for an airliner.
     lift = min(30 * falling * min(3 * falling, 1.0), 20.0)
+    bounds = (-1.5 * falling, -LIFT_SLOPE * falling) if record.airspeed and not vane else (-0.02,)
     slip = 0.1 * vane  # a vane's scale, place and lag show in the flow angle's own equation
     terms = [
         Term("roll_rate", "roll_rate"),
@@ -116,13 +120,7 @@ def structure_for(record: Record, angle: bool = True, cross: bool = True) -> Str
         Term("pitch_rate", "alpha", -10.0, 300.0),
         Term("pitch_rate", "speed", 0.0, 3.0),
         *(Term("pitch_rate", name, 0.0, 1.0) for name in ROLLING),
-        Term(
-            "alpha",
-            "alpha",
-            -lift,
-            lift,
-            math.inf if vane else -1.5 * falling * bool(record.airspeed) - 0.02,
-        ),
+        Term("alpha", "alpha", -lift, lift, *bounds),
         Term("alpha", "pitch_rate", 1.0, slip),
         Term("alpha", "level", *gravity),
         Term("alpha", "speed", -2 * falling, falling),
