@@ -1,1 +1,1 @@
-"""Flight logs in, one table of time, roll, rate and aileron out: see `flight.load_flight`."""
+"""Reads flight logs of any format into rows of SI signals: see `flight.load_flight`."""

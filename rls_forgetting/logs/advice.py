@@ -118,9 +118,12 @@ def _following(table: Floats) -> Floats:
         # Clipping removes the jumps of an angle that wraps.
         rows = np.clip(rows, *np.percentile(rows, [1, 99], axis=1, keepdims=True))
         rows -= rows.mean(axis=1, keepdims=True)
-        return np.nan_to_num(rows / np.linalg.norm(rows, axis=1, keepdims=True))
+        rows /= np.linalg.norm(rows, axis=1, keepdims=True)
+        return np.nan_to_num(rows)
 
-    return standardised(np.diff(table)) @ standardised(table[:, 1:] + table[:, :-1]).T
+    changes, means = standardised(np.diff(table)), standardised(table[:, 1:] + table[:, :-1])
+    correlations: Floats = changes @ means.T
+    return correlations
 
 
 def _angles_and_rates(free: dict[str, Series]) -> dict[str, str]:
@@ -130,19 +133,22 @@ def _angles_and_rates(free: dict[str, Series]) -> dict[str, str]:
         return {}
     follows = _following(table)
     np.fill_diagonal(follows, 0.0)
-    # In a turn, pitch and heading do not follow their own rates closely.
-    each = np.array([follows[k : len(names) - 2 + k, k : len(names) - 2 + k] for k in range(3)])
-    scores = np.where((each[0] > FOLLOWS) & (each.min(axis=0) > 0.1), each.mean(axis=0), 0.0)
-    triples = np.argwhere(scores > 0.6)
-    # Rates with their accelerations are triples too, but the rates are then also another's.
-    triples = [(a, r) for a, r in triples.tolist() if a not in triples[:, 1] and abs(a - r) > 2]
-    if triples:
-        angle, rate = max(triples, key=lambda triple: scores[triple])
-        return dict(
-            zip(ANGLES + RATES, names[angle : angle + 3] + names[rate : rate + 3], strict=True)
-        )
-    angle, rate = np.unravel_index(np.argmax(follows), follows.shape)
-    if follows[angle, rate] > FOLLOWS and (len(names) == 3 or np.sum(follows > FOLLOWS) == 1):
+    # A rate follows its acceleration too, but it is no angle, since some channel follows it.
+    follows[follows.max(axis=0) > FOLLOWS] = 0.0
+    count = len(names) - 2
+    each = np.array([follows[k : count + k, k : count + k] for k in range(3)])
+    # In a turn the pitch does not follow its rate, so two axes of the three are enough.
+    is_triple = (each.max(axis=0) > FOLLOWS) & (np.median(each, axis=0) > 0.6)
+    if is_triple.any():
+        scores = np.pad(np.where(is_triple, each.mean(axis=0), 0.0), 1)
+        a, r = divmod(int(np.argmax(scores[1:-1, 1:-1])), count)
+        # Two axes also fit the triples that start one channel earlier or later.
+        if abs(a - r) > 2 and scores[a + 1, r + 1] > max(scores[a, r], scores[a + 2, r + 2]) + 0.1:
+            return dict(zip(ANGLES + RATES, names[a : a + 3] + names[r : r + 3], strict=True))
+    angle, rate = divmod(int(np.argmax(follows)), len(names))
+    if follows[angle, rate] > FOLLOWS and (
+        len(names) == 3 or (len(names) < 8 and np.sum(follows > FOLLOWS) == 1)
+    ):
         return {"roll": names[angle], "roll_rate": names[rate]}
     return {}
 
@@ -164,10 +170,11 @@ def _surfaces(
         return {}, []
     follows, count = np.abs(_following(table)), len(rates)
     step = usual_step(coarse_rows(next(iter(rates.values())).stamps)) / SECOND
-    sizes, changes = np.nanstd(table, axis=1), np.nanstd(np.diff(table[:count]), axis=1) / step
+    sizes = np.array([np.nanstd(row) for row in table])
+    changes = np.array([np.nanstd(np.diff(row)) for row in table[:count]]) / step
     # A rate's integral, its derivative, a copy of it and the normal acceleration predict it too.
     is_derivative = (follows[:count] > 0.6) & (np.abs(changes[:, None] / sizes - 1) < 0.25)
-    is_copy = np.abs(np.corrcoef(np.nan_to_num(table))[:count]) > 0.98
+    is_copy = np.abs(np.atleast_2d(np.corrcoef(np.nan_to_num(table)))[:count]) > 0.98
     is_related = (
         is_derivative | is_copy | (follows[:count] > 0.98) | (follows.T[:count] > FOLLOWS)
     ).any(axis=0)

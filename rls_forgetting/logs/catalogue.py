@@ -252,7 +252,7 @@ def _chosen(log: ChannelLog, selection: Selection, axes: Sequence[Axis]) -> Choi
     picks, problems = choice.picks, choice.passed_over
     refused = list(filter(selection.source, problems))
     for axis in axes:
-        # Without its angle, the candidates for an axis's rate are not worth a word.
+        # A missing rate is reported only if the angle was found.
         needed = [axis.name, axis.surface, *([axis.rate] if axis.name in picks else [])]
         if not axis.holds_angle and (axis.rate in picks or axis.name not in picks):
             needed = [axis.rate, axis.surface]

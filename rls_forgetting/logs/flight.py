@@ -1,4 +1,4 @@
-"""One table of time, angle, rate and surface from any supported log."""
+"""Loads the flight of one or several axes from any supported log."""
 
 import math
 import os
@@ -11,7 +11,7 @@ from rls_forgetting.logs.catalogue import ChannelLog
 from rls_forgetting.logs.formats import about, open_log
 from rls_forgetting.logs.selection import Selection
 from rls_forgetting.logs.signals.axis import Assembly
-from rls_forgetting.logs.signals.rows import CONTEXT, Flight, ParameterChange
+from rls_forgetting.logs.source import CONTEXT, Flight, ParameterChange
 
 __all__ = [
     "CONTEXT",
@@ -29,7 +29,31 @@ def load_flight(
     selection: Selection = Selection(),  # noqa: B008 (it is frozen)
     progress: bool = False,
 ) -> Flight:
-    """Read the selection's axis from a log of any format. Bad input raises InputError."""
+    """Read one axis, `selection.axis`, from a log of any format.
+
+    Parameters
+    ----------
+    path : str or path
+        A log file, a rosbag2 folder, or a folder of tables. Its format is told from its content.
+    selection : Selection
+        The signals, units and times to read. What it leaves out is looked for.
+    progress : bool
+        Whether a step that takes over 2 s shows a bar on standard error.
+
+    Returns
+    -------
+    Flight
+        The rows, in SI units. Its `warnings` say what was assumed.
+
+    Raises
+    ------
+    InputError
+        If the log cannot be read or lacks the axis's signals. The message has the options to try.
+
+    Examples
+    --------
+    >>> load_flight("flight.csv", Selection(roll="phi:deg", start=60))  # doctest: +SKIP
+    """
     (flight,) = load_flights(path, selection, [selection.axis], progress).values()
     if isinstance(flight, InputError):
         raise flight
@@ -42,9 +66,32 @@ def load_flights(
     axes: Iterable[str] = tuple(AXES),
     progress: bool = False,
 ) -> dict[str, Flight | InputError]:
-    """Read a log once for several axes. An axis that it lacks gets the error that says why.
+    """Read a log once for several axes.
 
-    If it has the signals of none, the first one's error is raised.
+    Parameters
+    ----------
+    path : str or path
+        A log file, a rosbag2 folder, or a folder of tables. Its format is told from its content.
+    selection : Selection
+        The signals, units and times to read. What it leaves out is looked for.
+    axes : iterable of str
+        Any of "roll", "pitch" and "yaw". It replaces `selection.axis`.
+    progress : bool
+        Whether a step that takes over 2 s shows a bar on standard error.
+
+    Returns
+    -------
+    dict
+        For each axis its `Flight`, or the `InputError` that says why the log has none.
+
+    Raises
+    ------
+    InputError
+        If the log cannot be read, or has the signals of none of the axes.
+
+    Examples
+    --------
+    >>> roll, pitch = load_flights("flight.ulg", axes=["roll", "pitch"]).values()  # doctest: +SKIP
     """
     with open_log(path, progress) as log:
         flights = flights_of(log, selection, axes, release=True)

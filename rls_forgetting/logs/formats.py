@@ -27,7 +27,7 @@ TLOG_PACKET = re.compile(rb"(?s)\x00[\x00-\x0e].{6}[\xfd\xfe]")
 BLACKBOX = b"H Product:Blackbox"
 TABLE_SUFFIXES = {".csv", ".txt", ".tsv", ".dat", ".asc"}
 """Of the files that are read from a folder."""
-EXPECTED = "give a rosbag, a .ulg, .bin, .log, .tlog, .mat or CSV file, or a folder of CSV files"
+EXPECTED = "give a rosbag, a .ulg, .bin, .log, .tlog, .mat or CSV file, or a folder of tables"
 
 _UNPACK = "unpack it, and give the log inside"
 _SHEET = "a spreadsheet or an archive; save the sheet as CSV, or unpack the log"
@@ -70,10 +70,25 @@ def first_bytes(path: Path) -> bytes:
 
 @dataclass(frozen=True)
 class Format:
-    """One kind of log. `recognises` is given the path and the first bytes, which a folder lacks.
+    """One kind of log, for `register_format`.
 
-    `reader` is "module:Class". It is imported when such a log is opened, after the library it
-    `needs`, and called with the path, whether to show progress, and an ExitStack for its files.
+    Parameters
+    ----------
+    name : str
+        How messages name it, such as "a NumPy archive".
+    recognises : callable
+        Given the path and its first 512 bytes, returns whether the log is of this kind. A folder
+        has no bytes.
+    reader : str
+        "module:Class", a subclass of `ChannelLog`. It is imported when such a log is opened, and
+        called with the path, whether to show progress, and an `ExitStack` for its files.
+    needs : str
+        A library that the reader imports. If it is missing, the error says how to install it.
+
+    Examples
+    --------
+    >>> Format("an archive", lambda path, head: path.suffix == ".npz", "npz_log:NpzLog").needs
+    ''
     """
 
     name: str
@@ -90,13 +105,48 @@ TABLE = Format(
 
 
 def register_format(kind: Format) -> None:
-    """Add a format. It is tried before those that were added earlier."""
+    """Add a format, for every later `open_log` of this process.
+
+    Parameters
+    ----------
+    kind : Format
+        It is tried before those that were added earlier, and so before the built-in ones.
+
+    Examples
+    --------
+    >>> is_npz = lambda path, head: path.suffix == ".npz"
+    >>> register_format(Format("an archive", is_npz, "npz_log:NpzLog"))  # doctest: +SKIP
+    """
     FORMATS.insert(0, kind)
 
 
 @contextmanager
 def open_log(path: str | os.PathLike[str], progress: bool = False) -> Iterator[ChannelLog]:
-    """Open any supported log. An InputError raised inside the block gains the file's name."""
+    """Open a log of any supported format, in a `with` block.
+
+    Parameters
+    ----------
+    path : str or path
+        A log file, a rosbag2 folder, or a folder of tables. Its format is told from its content.
+    progress : bool
+        Whether a step that takes over 2 s shows a bar on standard error.
+
+    Yields
+    ------
+    ChannelLog
+        Its `signals(selection)` lists what it holds, and `choose(selection)` what would be read.
+
+    Raises
+    ------
+    InputError
+        If the log cannot be read. One that is raised inside the block gains the file's name too.
+
+    Examples
+    --------
+    >>> from rls_forgetting.logs.selection import Selection
+    >>> with open_log("flight.bin") as log:  # doctest: +SKIP
+    ...     print(log.format, [signal.name for signal in log.signals(Selection())])
+    """
     try:
         with ExitStack() as stack:
             yield _open(Path(path).expanduser(), progress, stack)

@@ -25,13 +25,36 @@ SIGNALS = {
 
 @dataclass(frozen=True)
 class Selection:
-    """The signals, units and time window wanted of a log. An empty name means "find it".
+    """The signals, units and times to read from a log. An empty source means "find it".
 
-    A source may be a sum of channels (`aircraft.mix`), and may end in a unit, as `phi:deg` does.
-    `roll`, `rate` and `aileron` name the roll axis's signals, whichever `axis` is wanted.
-    The aileron is (raw − `aileron_offset`)·`aileron_scale`. A scale other than ±1 states the
-    aileron's unit, so neither `degrees` nor the log's own unit is applied on top of it.
-    `start` and `end` are seconds from the log's start.
+    A source is a channel or a sum of channels, such as `(left - right)/2`. It may end in a unit,
+    as `phi:deg` does. "none" does without an optional signal.
+
+    Parameters
+    ----------
+    time : str
+        A table's time column, as `t` or `t:ms`. For a bag, "header" or "bag".
+    roll, rate, aileron : str
+        The sources of the roll axis, whichever `axis` is read. A rate may be "derive".
+    degrees : bool
+        Whether angles, rates and surfaces whose unit the log does not state are in degrees.
+    aileron_offset, aileron_scale : float
+        The aileron is (raw − offset)·scale. A scale other than ±1 replaces any other unit.
+    start, end : float, optional
+        Seconds from the log's start.
+    axis : str
+        "roll", "pitch" or "yaw".
+    airspeed, pitch, pitch_rate, elevator, yaw, yaw_rate, rudder, alpha, beta : str
+        The sources of the other signals.
+    sample_rate : float, optional
+        A table's rows a second, in place of a time column.
+    boot : int, optional
+        Which run of a clock that restarts to read, from 1. By default, that with the most flight.
+
+    Examples
+    --------
+    >>> Selection(rate="p:deg/s").source("roll_rate")
+    'p:deg/s'
     """
 
     time: str = ""
@@ -54,16 +77,20 @@ class Selection:
     alpha: str = ""
     beta: str = ""
     sample_rate: float | None = None
-    """Rows a second of a table, in place of its time column."""
     boot: int | None = None
-    """Which run of the clock to read, from 1, where it restarts. None: that with most flight."""
 
     def source(self, role: str) -> str:
         """The source that is given for a role such as "roll_rate", or an empty string."""
         return str(getattr(self, role.removeprefix("roll_"), "")).strip()
 
     def replay_parameters(self) -> dict[str, str | float]:
-        """The parameters that make `replay_node` read a log this way."""
+        """The parameters that make `replay_node` read a log this way.
+
+        Returns
+        -------
+        dict
+            Each value by its parameter's name, such as `signals.roll`.
+        """
         named = {name: getattr(self, name) for name in ("time", *SIGNALS)}
         required = ("time", "roll", "rate", "aileron")
         further = {"sample_rate": float(self.sample_rate or 0), "boot": self.boot or 0}

@@ -1,4 +1,4 @@
-"""What every log format provides: a list of its signals, and the chosen ones as arrays."""
+"""The types that reading a log passes along: signals, channels and the flight, and its errors."""
 
 import math
 import shlex
@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -145,6 +145,140 @@ class Channels:
     autopilot: Autopilot = Autopilot()
     usual_outputs: dict[str, int] = field(default_factory=dict)
     travel: int = 500
+
+
+CONTEXT = frozenset(
+    {"mode", "eas2tas", "roll_dmod", "pitch_dmod"}
+    | {f"{name}_demand" for name in ("roll", "pitch", "roll_rate", "pitch_rate", "yaw_rate")}
+    | {f"{name}_demand" for name in ("aileron", "elevator", "rudder")}
+)
+"""The keys of `Flight.more` that describe the autopilot, and are no part of the `state` topic."""
+
+
+class ParameterChange(NamedTuple):
+    """A new value of an autopilot's parameter. `time` counts as `Flight.times` does."""
+
+    time: float
+    name: str
+    value: float
+
+
+@dataclass(frozen=True, eq=False)
+class Flight:
+    """One axis of a log, as rows in SI units that mean what the `state` topic means.
+
+    The flights of one log may share their arrays, so do not write into them.
+
+    Attributes
+    ----------
+    stamps : ndarray of int64
+        Nanoseconds on the log's clock. They strictly increase, and gaps are left as gaps.
+    roll, rate, aileron : ndarray
+        The angle (rad), body rate (rad/s) and surface of `axis`. `aileron[k]` is what was applied
+        since row k − 1. From a million rows on, they may be in single precision.
+    acceleration : ndarray or None
+        The measured roll acceleration, rad/s².
+    sources : dict
+        The name of the signal that fills each role.
+    skipped : dict
+        The number of dropped samples, by cause.
+    warnings : list of str
+        What reading the log assumed or found wrong.
+    origin : int
+        The stamp of the log's start.
+    topics : dict
+        For a bag, each role's topic, message type and field.
+    more : dict of ndarray
+        Every signal that was found, with NaN where it is unknown: the angles, "roll_rate",
+        "pitch_rate", "yaw_rate", the surfaces, "airspeed" (m/s), "alpha", "beta", "height" and
+        "airborne". The keys in `CONTEXT` are the autopilot's: demands such as "roll_demand" (rad)
+        and "roll_rate_demand" (rad/s), which are NaN while their loop is off; "mode"; "eas2tas";
+        ArduPlane's slew limiter, "roll_dmod" and "pitch_dmod"; and a surface's demand, such as
+        "aileron_demand", where saturation made the two differ.
+    not_flying : dict of ndarray
+        The rows that the log's flags mark as "disarmed", "on the ground" or "hovering".
+    vehicle : str
+        "plane", "multicopter", "vtol" or "tailsitter", where the log says.
+    pulses : dict of ndarray
+        The servo outputs that move, in µs, by number from 1.
+    axis : str
+        "roll", "pitch" or "yaw".
+    doubt : str
+        Why no fit to these signals should be trusted, if reading them showed a reason.
+    rates : dict
+        The rate in Hz at which each signal of `more` has new samples in the log.
+    estimated : frozenset of str
+        The signals that are not measured, such as ArduPlane's "alpha" or a derived rate.
+    autopilot : str
+        "arduplane", "ardupilot" for its other vehicles, "px4", "inav", "betaflight" or "".
+    firmware : str
+        The autopilot's name and version, where the log has them.
+    parameters : dict
+        The autopilot's parameters at take-off, which is the first row in flight.
+    parameter_changes : list of ParameterChange
+        The later changes in order, those of a running AUTOTUNE included.
+    controller_signals : frozenset of str
+        Which of the surfaces and the airspeed are the controller's own, in its own units.
+    mode_names : dict
+        The name of each number in `more["mode"]`.
+    saturated : dict
+        For a surface that the servos' limits clipped, the share of rows in flight where they did.
+
+    Examples
+    --------
+    >>> flight = Flight(np.array([0, 20_000_000]), *np.zeros((3, 2)))
+    >>> len(flight), flight.times.tolist()
+    (2, [0.0, 0.02])
+    """
+
+    stamps: Stamps
+    roll: Floats
+    rate: Floats
+    aileron: Floats
+    acceleration: Floats | None = None
+    sources: dict[str, str] = field(default_factory=dict)
+    skipped: dict[str, int] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    origin: int = 0
+    topics: dict[str, tuple[str, str, str]] = field(default_factory=dict)
+    more: dict[str, Floats] = field(default_factory=dict)
+    not_flying: dict[str, Mask] = field(default_factory=dict)
+    vehicle: str = ""
+    pulses: dict[int, Floats] = field(default_factory=dict)
+    axis: str = "roll"
+    doubt: str = ""
+    rates: dict[str, float] = field(default_factory=dict)
+    estimated: frozenset[str] = frozenset()
+    autopilot: str = ""
+    firmware: str = ""
+    parameters: dict[str, float] = field(default_factory=dict)
+    parameter_changes: list[ParameterChange] = field(default_factory=list)
+    controller_signals: frozenset[str] = frozenset()
+    mode_names: dict[int, str] = field(default_factory=dict)
+    saturated: dict[str, float] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.stamps)
+
+    @property
+    def times(self) -> Floats:
+        """Seconds from the log's start, as `Selection.start` and `Selection.end` count them."""
+        return (self.stamps - self.origin) / SECOND
+
+    def parameters_at(self, time: float) -> dict[str, float]:
+        """The autopilot's parameters that are in force at a time.
+
+        Parameters
+        ----------
+        time : float
+            Seconds from the log's start. `math.inf` gives those at the log's end.
+
+        Returns
+        -------
+        dict
+            Each parameter's value by its name.
+        """
+        return self.parameters | {c.name: c.value for c in self.parameter_changes if c.time <= time}
 
 
 class Log(ABC):

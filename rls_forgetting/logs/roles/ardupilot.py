@@ -123,11 +123,12 @@ def _mixing_gains(parameters: dict[str, float]) -> tuple[float, float]:
 def _mixer(parameters: dict[str, float]) -> Mixer | None:
     """The mixer of the servos that the SERVOn_FUNCTION parameters assign."""
     lateral, pitch = _mixing_gains(parameters)
+    rows: dict[int, tuple[float, float, float]]
     rows = {4: (1, 0, 0), 19: (0, 1, 0), 21: (0, 0, 1), 24: (1, 0, 0), 25: (1, 0, 0)}
-    mixed = {77: (-lateral, pitch, 0), 78: (lateral, pitch, 0)}
-    mixed |= {79: (0, pitch, lateral), 80: (0, pitch, -lateral)}
+    rows |= {77: (-lateral, pitch, 0), 78: (lateral, pitch, 0)}
+    rows |= {79: (0, pitch, lateral), 80: (0, pitch, -lateral)}
     assigned = {parameters.get(f"SERVO{number}_FUNCTION") for number in range(1, 33)}
-    matrix = np.array([row for key, row in {**rows, **mixed}.items() if key in assigned], float)
+    matrix = np.array([row for key, row in rows.items() if key in assigned], float)
     return Mixer(matrix, np.zeros(len(matrix))) if 0 < np.abs(matrix).sum() < np.inf else None
 
 

@@ -85,12 +85,12 @@ def _mean(
         total: Floats = areas[sample] + (values[sample] + slopes[sample] * since / 2) * since
         return total
 
-    # Within one sample's reach no sum is needed, which keeps a held command bit for bit.
+    # A step that lies within one sample needs no sum, so a held command stays exact.
     mean = values[first] + slopes[first] * (begin - stamps[first] + (at - begin) / 2)
     several = last > first
     mean[several] = (area(last, at) - area(first, begin))[several] / (at - begin)[several]
 
     known = (begin >= stamps[0]) & (at - stamps[last] <= limit)
-    # Nobody knows when in a gap the command changed, so none of the gap is used.
+    # The command may have changed at any time in a gap, so none of the gap is used.
     before_gap = np.append(steps > limit, False)
     return mean, known & ~(before_gap[last] & (at > stamps[last]))

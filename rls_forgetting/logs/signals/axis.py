@@ -15,9 +15,9 @@ from rls_forgetting.errors import InputError
 from rls_forgetting.logs.roles.picks import ANGLES, RATES, SURFACES
 from rls_forgetting.logs.selection import NONE, Selection
 from rls_forgetting.logs.signals import align, attitude, plausibility, surfaces, units
-from rls_forgetting.logs.signals.rows import CONTEXT, Flight, ParameterChange
 from rls_forgetting.logs.source import (
     ANGLE_LOOP_OFF,
+    CONTEXT,
     HOVERING,
     LONG_LOG,
     MAX_SPAN,
@@ -27,9 +27,11 @@ from rls_forgetting.logs.source import (
     SYNTHETIC_AIRSPEED,
     Autopilot,
     Channels,
+    Flight,
     Floats,
     Log,
     Mask,
+    ParameterChange,
     Series,
     Stamps,
     listing,
@@ -84,12 +86,11 @@ class Assembly:
         self._tables: list[tuple[Stamps, Mask, Flight]] = []
 
     def flight(self, axis: Axis) -> Flight:
-        """The flight of one axis. Only its own three signals can cost a row or raise InputError."""
+        """The flight of one axis. Only its own three signals can drop a row or raise InputError."""
         log, channels = self._log, self._channels
         own = self._own_signals(axis)
-        notes, unit_doubt = self._units.notes(axis), self._units.doubt(axis)
         is_sensed = axis.rate in own and self._further.get(axis.rate) is self._tidy[axis.rate]
-        for note in notes:
+        for note in self._units.notes(axis):
             log.warn(note)
         if not is_sensed:
             own[axis.rate] = self._derived_rate(axis, own)
@@ -121,7 +122,7 @@ class Assembly:
             more=dict(more),
             axis=axis.name,
         )
-        doubts = [unit_doubt, self._check_outputs(flight)]
+        doubts = [self._units.doubt(axis), self._check_outputs(flight)]
         doubts += [plausibility.check_rate(log, flight)] if is_sensed else []
         if is_sensed and axis.name == "roll":
             doubts[-1] = units.wrong_sample_rate(flight, self._selection) or doubts[-1]
@@ -188,7 +189,7 @@ class Assembly:
             raise InputError(f"the signals do not overlap in time ({spans}); choose others")
         if any(series is not self._further.get(role) for role, series in own.items()):
             return self._described(self._table(self._further | own, stamps, known))
-        # In a long log, an axis gives up a few rows rather than have arrays of its own.
+        # In a long log, an axis drops up to 1% of its rows to share another axis's arrays.
         spare = len(stamps) // 100 if len(stamps) >= LONG_LOG else 0
         for other, rows, table in self._tables:
             if (
@@ -207,7 +208,7 @@ class Assembly:
 
     def _table(self, signals: dict[str, Series], at: Stamps, known: Mask) -> Flight:
         """The signals and the flags at the `known` stamps. It has no axis yet."""
-        channels, more = self._channels, {}
+        channels, more = self._channels, dict[str, Floats]()
         first, count = int(known.argmax()), int(known.sum())
         # A slice makes no copy of a signal that is on these stamps already.
         rows = slice(first, first + count) if known[first : first + count].all() else known
@@ -227,7 +228,7 @@ class Assembly:
         if channels.vehicle == "tailsitter" and "pitch" in more:
             masks[HOVERING] = masks.get(HOVERING, False) | (more["pitch"] > STEEPEST_FLIGHT)
         if masks:
-            more["airborne"] = wing_borne(masks, len(stamps)).astype(np.float32)
+            more["airborne"] = wing_borne(masks, len(stamps)).astype("f4")
         estimated = {
             role
             for role in more.keys() & signals.keys()
@@ -302,12 +303,8 @@ class Assembly:
     def _assign_outputs(self) -> dict[str, str]:
         """Make the surfaces that the log does not name from its servo outputs, and say why."""
         channels, pulses, selection = self._channels, self._pulses, self._selection
-        guessed = {role: n for role, (n, is_guess) in channels.outputs.items() if is_guess}
-        usual = {
-            role: n if n == channels.usual_outputs.get(role) else None
-            for role, n in guessed.items()
-        }
-        usual = {role: n if n in pulses else None for role, n in usual.items()}
+        guessed = [role for role, (_, is_guess) in channels.outputs.items() if is_guess]
+        usual = {r: n if (n := channels.usual_outputs.get(r)) in pulses else None for r in guessed}
         axes = [axis for axis in AXES.values() if axis.surface in guessed]
         drivers = {axis.name: found for axis in axes if (found := self._drivers(axis))}
         assigned, reasons = surfaces.assigned_outputs(drivers, usual), {}
@@ -366,15 +363,10 @@ def _on_rows(series: Series, stamps: Stamps, is_surface: bool) -> Floats:
 
 def _filled(values: Floats) -> Floats:
     """An angle with a straight line in place of each stretch of NaN."""
-    if (known := np.isfinite(values)).all():
+    known = np.flatnonzero(np.isfinite(values))
+    if len(known) == len(values):
         return values
-    filled = values.copy()
-    filled[~known] = (
-        np.interp(np.flatnonzero(~known), np.flatnonzero(known), values[known])
-        if known.any()
-        else 0
-    )
-    return filled
+    return np.interp(np.arange(len(values)), known, values[known]).astype(values.dtype)
 
 
 def _flown_rows(masks: dict[str, Mask], count: int) -> Mask:

@@ -148,7 +148,7 @@ def _burst_starts(stamps: Stamps) -> Stamps | None:
     sample = np.diff(stamps[:BLOCK])
     if len(sample) < 2 * FEWEST_BURSTS:
         return None
-    # The longest pauses may be real gaps, so they count as no longer than the others.
+    # The few longest pauses may be real gaps, so they are clipped before the mean is taken.
     mean = np.clip(sample, 0, np.sort(sample)[-FEWEST_BURSTS // 2]).mean()
     if np.mean(sample < mean / 3) < 0.45 or np.sum(sample > 1.2 * mean) < FEWEST_BURSTS:
         return None
@@ -161,7 +161,7 @@ def _spread(stamps: Stamps, starts: Stamps) -> Stamps:
     sizes = np.diff(starts, append=len(stamps))
     far = min(4, len(starts) // 2)
     step = np.median((arrived[far:] - arrived[:-far]) / (starts[far:] - starts[:-far]))
-    # A late burst is made up for by the next; after a lost one, all are late.
+    # One late burst is jitter. If all the following ones are late too, a burst was lost.
     late = np.pad(arrived - step * starts, 2, mode="edge")
     late = np.median(np.lib.stride_tricks.sliding_window_view(late, 5), axis=1)
     stretch = np.append(0, np.cumsum(np.diff(late) > 0.6 * np.median(np.diff(arrived))))

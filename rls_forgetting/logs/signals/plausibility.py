@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from rls_forgetting.logs.signals import align, attitude
-from rls_forgetting.logs.signals.rows import Flight
-from rls_forgetting.logs.source import BLOCK, SECOND, Floats, Log, Series, Stamps, option
+from rls_forgetting.logs.source import BLOCK, SECOND, Flight, Floats, Log, Series, Stamps, option
 from rls_forgetting.logs.stamps import longest_step, usual_step
 
 FASTEST_ROLL = 35.0

@@ -23,7 +23,7 @@ STEP, LAGS = SECOND // 12, 4
 FEWEST_STEPS, MOST_STEPS = 100, 20_000
 CLEAR_SHARE = 0.2
 """An input clearly drives a rate if it explains this share of what the rate's past does not. On
-`FEWEST_STEPS` rows, that is a significance level of about 0.001."""
+`FEWEST_STEPS` independent rows, that is a significance level below 0.001."""
 
 
 def through_mixer(mixer: Mixer, signals: dict[str, Series]) -> dict[str, Series]:
@@ -145,7 +145,6 @@ def assigned_outputs(
         assumed, own = usual[axis.surface], drivers.get(axis.name)
         taken = {number for outputs in found.values() for number in outputs}
         shown = moving_outputs(axis, own, assumed) if own else {}
-        # Two ailerons move as one, so they are never found as a pair.
         choices = [spare] * bool(spare) + [
             outputs
             for outputs in (shown, {assumed: 1} if assumed else {})

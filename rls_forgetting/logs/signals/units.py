@@ -25,8 +25,7 @@ from rls_forgetting.logs.signals.plausibility import (
     peak,
     turn_ratio,
 )
-from rls_forgetting.logs.signals.rows import Flight
-from rls_forgetting.logs.source import DEGREE, SECOND, Series, option
+from rls_forgetting.logs.source import DEGREE, SECOND, Flight, Series, option
 from rls_forgetting.logs.stamps import usable, usual_step
 
 NAMES = {1.0: "rad", DEGREE: "deg", DEGREE / 10: "decideg", DEGREE / 100: "cdeg", 1e-3: "mrad"}
@@ -47,10 +46,11 @@ LONGEST_USUAL_STEP = 0.5
 """s. Rows that are usually further apart show no aircraft's dynamics."""
 GRAVITY = 9.81
 GENTLEST, LIVELY = 0.03, 5.0
-"""rad/s. A flight's rate passes the first, and seldom the second."""
+"""rad/s. Any flight's rate exceeds GENTLEST at times, and few exceed LIVELY."""
 FASTEST_DEGREES = 400.0
+"""deg/s. Only an aerobatic aircraft rolls faster."""
 FULL_TRAVEL, LARGEST_DEFLECTION = 1.5, 60.0
-"""A surface beyond the first is neither in radians nor ±1, and beyond the second not in degrees."""
+"""The largest size of a surface in radians or as a share of ±1, and the largest in degrees."""
 _OR_PERCENT = " (if it is in percent, end its name in :percent)"
 
 
@@ -144,27 +144,19 @@ def _are_all_in_degrees(signals: dict[str, Series]) -> bool:
     pitch, flow = signals.get("pitch"), [signals[r] for r in ("alpha", "beta") if r in signals]
     if not pitch or any(signals[role].unit for role in ANGLES + RATES if role in signals):
         return False
-    is_confirmed = any(_deflects(series) for series in [*flow, *map(signals.get, SURFACES)])
-    # A linear simulation's pitch may drift past π/2 rad, but only slowly.
-    size = peak(pitch.values)
+    limits = {"roll": 361.0, "pitch": 90.0} | dict.fromkeys(RATES, FASTEST_DEGREES)
     return (
-        is_confirmed
-        and 0.55 * math.pi < size <= 90
-        and _speed(pitch) > 0.5
-        and _fits_degrees(signals)
+        any(_deflects(series) for series in [*flow, *map(signals.get, SURFACES)])
+        and peak(pitch.values) > 0.55 * math.pi
+        and _speed(pitch) > 0.5  # A linear simulation's pitch may drift past π/2 rad, but slowly.
+        and all(peak(signals[role].values) < limits[role] for role in limits if role in signals)
     )
-
-
-def _fits_degrees(signals: dict[str, Series]) -> bool:
-    """Whether no angle or rate is too large for degrees."""
-    limits = dict.fromkeys(ANGLES[:2], 361.0) | dict.fromkeys(RATES, FASTEST_DEGREES)
-    return all(peak(signals[role].values) < limits[role] for role in limits if role in signals)
 
 
 def _airspeed_unit(signals: dict[str, Series], found: Guess) -> tuple[float, str]:
     """The unit that sustained turns show, where r·V = g·sin φ; otherwise m/s."""
     speed = signals["airspeed"]
-    if (fastest := peak(speed.values)) < 25:  # No aircraft that is worth a fit flies below 25 kt.
+    if (fastest := peak(speed.values)) < 25:  # Below 25 kt or ft/s, few aircraft fly.
         return 1.0, ""
     if {"roll", "yaw_rate"} <= signals.keys():
         at = signals["roll"].stamps
@@ -239,7 +231,7 @@ def _by_size(axis: Axis, angle: Series, rate: Series | None, surface: Series | N
     """Tell radians from degrees where an angle and its rate are in the same unit."""
     turns = angle.values
     low, high = float(turns.min()), float(turns.max())
-    # 0 to 2π is a convention, not degrees.
+    # An angle within 0 to 2π is in radians, although it exceeds π.
     size = 0.0 if 0 <= low <= high <= attitude.TURN else peak(turns)
     fast = peak(rate.values) if rate else _speed(angle)
     is_large = size > 1.05 * math.pi
@@ -263,7 +255,7 @@ def _by_size(axis: Axis, angle: Series, rate: Series | None, surface: Series | N
     fix = _stating(axis.name, angle, unit)
     fix += f" {_stating(axis.rate, rate, f'{unit}/s')}" if rate else ""
     fix = "--degrees" if deflects and unit == "deg" else fix
-    # A simulation in radians may drift through whole turns, but slowly, and not back again.
+    # A simulated angle in radians may drift through whole turns, but slowly and in one direction.
     comes_back = size > 1.05 * attitude.TURN and abs(np.median(turns)) < size / 4
     note = f"{seen}, which is much for radians; if they are in {unit}, add {fix}"
     if is_doubt := bool(fast > LIVELY or comes_back):

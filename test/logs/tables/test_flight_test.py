@@ -216,6 +216,13 @@ def test_a_bare_matrix_gets_its_command(tmp_path):
     assert_flown(tmp_path / "log.mat", options=options, axes=["roll", "pitch"])
 
 
+def test_rates_are_not_taken_for_angles_where_the_pitch_follows_nothing(tmp_path):
+    rates, angles = stacked(TRUTH, RATES), stacked(TRUTH, ANGLES, [1, -1, 1])
+    matrix = np.column_stack([TIME, rates, angles, AILERON, np.gradient(rates, TIME, axis=0)])
+    savemat(tmp_path / "log.mat", {"m": matrix})
+    assert "--time 1 --roll 5 --rate 2 --aileron 8" in advised(tmp_path / "log.mat")
+
+
 def test_a_surface_with_an_unknown_name_is_offered_and_stays_text(tmp_path):
     columns = MOTION | {"throttle": np.cos(TIME), "it's $(u)": AILERON}
     path = write_table(tmp_path / "my log.csv", columns)

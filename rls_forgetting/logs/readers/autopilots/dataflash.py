@@ -65,12 +65,9 @@ class DataFlashLog(AutopilotLog):
             for key, units, scales in self._rows("FMTU", "FmtType", "UnitIds", "MultIds")
             if key in self._layouts
         }
-        timed = self._rows("PARM", "TimeUS", "Name", "Value")
-        untimed = ((0, *row) for row in self._rows("PARM", "Name", "Value"))
-        self.parameter_history = [
-            (stamp * 1_000, name.decode("latin-1"), value)
-            for stamp, name, value in list(timed) or untimed
-        ]
+        values = list(self._rows("PARM", "TimeUS", "Name", "Value"))
+        values = values or [(0, *row) for row in self._rows("PARM", "Name", "Value")]
+        self.parameter_history = [(t * 1_000, name.decode("latin-1"), x) for t, name, x in values]
         texts = [*self._rows("VER", "FWS"), *self._rows("MSG", "Message")]
         self.firmware = firmware_among(text.decode("latin-1") for (text,) in texts)
         self._topics: dict[str, tuple[_Layout, Offsets]] = {}

@@ -219,7 +219,7 @@ OTHER_TYPES = {
 }
 # Seconds between two writes. A message waits one to two of them, for those that sort before it.
 FLUSH_EVERY = 0.25
-# A longer leap of the stamps is a clock being set, and no player should sit through it.
+# A longer leap of the stamps means that a clock was set. A player must not wait for it.
 LONGEST_LEAP = 3600 * SECOND
 
 

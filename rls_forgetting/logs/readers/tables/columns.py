@@ -69,7 +69,8 @@ class Table(ABC):
     ) -> list[Floats]:
         """Whole columns. Those of a long log are in single precision, but for its clocks."""
         # Growing in place spares the memory that joining the blocks would take.
-        whole, kinds = [bytearray() for _ in columns], [np.dtype(np.float64)] * len(columns)
+        whole = [bytearray() for _ in columns]
+        kinds: list[np.dtype[Any]] = [np.dtype(np.float64)] * len(columns)
         for block in self.blocks(columns, time, strict):
             for k, values in enumerate(block.T):
                 is_clock = columns[k] == time or "stamp" in self.names[columns[k]]
@@ -253,7 +254,7 @@ def column_for(columns: Columns, role: str, picks: dict[str, Pick], exactly: boo
     column = columns.found(role, exactly, beside)
     if not column or column.endings[-1].stem not in ("q", "r"):
         return column
-    # Without the rest of its axis, it may as well be a dynamic pressure or a reference.
+    # A q or r without the rest of its axis could be a dynamic pressure or a reference.
     axis = next(axis for axis in AXES.values() if axis.rate == role)
     has_all_rates = {"p", "q", "r"} <= {other.endings[-1].stem for other in columns.all}
     return column if axis.name in picks or axis.surface in picks or has_all_rates else None

@@ -118,7 +118,7 @@ def _check_array(body: memoryview, order: str, depth: int) -> None:
         raise ValueError(f"its structs or cells nest over {DEEPEST} deep, the limit")
     if not body:
         return
-    plain, arrays = [], 0
+    plain, arrays = list[memoryview](), 0
     for kind, content in _elements(body, order):
         if kind == MATRIX:
             _check_array(content, order, depth + 1)
