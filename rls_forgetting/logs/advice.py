@@ -134,11 +134,17 @@ def _angles_and_rates(free: dict[str, Series]) -> dict[str, str]:
     follows = _following(table)
     np.fill_diagonal(follows, 0.0)
     # A rate follows its acceleration too, but it is no angle, since some channel follows it.
-    follows[follows.max(axis=0) > FOLLOWS] = 0.0
+    follows[follows.max(axis=0) > FOLLOWS] = -1.0
+    changes, sizes = (np.nanpercentile(np.abs(x), 90, axis=1) for x in (np.diff(table), table))
     count = len(names) - 2
-    each = np.array([follows[k : count + k, k : count + k] for k in range(3)])
+    each, ratios = (
+        np.array([x[k : count + k, k : count + k] for k in range(3)])
+        for x in (follows, np.divide.outer(changes, sizes))
+    )
     # In a turn the pitch does not follow its rate, so two axes of the three are enough.
     is_triple = (each.max(axis=0) > FOLLOWS) & (np.median(each, axis=0) > 0.6)
+    # The angles share a unit, and so do the rates, so their sizes are in a like ratio.
+    is_triple &= (each.min(axis=0) > -1) & (ratios.max(axis=0) < 5 * ratios.min(axis=0))
     if is_triple.any():
         scores = np.pad(np.where(is_triple, each.mean(axis=0), 0.0), 1)
         a, r = divmod(int(np.argmax(scores[1:-1, 1:-1])), count)
