@@ -27,8 +27,8 @@ controller:
     probe: true
     reference_airspeed: 20.0
     wrap: true
-    kp: 49.0  # the reference model: 7 rad/s, damped at 0.75
-    kd: 10.5
+    kp: 36.0  # the reference model: 6 rad/s, damped at 0.65; a faster one saturates a weak aileron
+    kd: 7.8
     phase_margin: 45.0
     aileron_limit: 1.0  # the full surface
 

@@ -182,9 +182,9 @@ UNUSED_PITOT = (
     "ARSPD_USE to 1, or set ARSPD_TYPE to 0"
 )
 SLOWED = "a ground station's transfer of files (MAVFTP) or parameters slows all streams fourfold"
-# Seconds of the present rate that count toward an angle's limit: handing back takes about that.
-# Pitch has less, since a stable aircraft arrests its own pitching, as after every gust.
-BANK_AHEAD, PITCH_AHEAD = 0.2, 0.1
+# Seconds of the present rate that count toward an angle's limit: about what handing back takes,
+# which with overrides includes a change of mode. A stable aircraft arrests its own pitching.
+BANK_AHEAD, PITCH_AHEAD = {"overrides": 0.2, "script": 0.1}, 0.1
 # ArduPilot's thresholds, in µs: of a switch, and between the six places of the mode switch.
 SWITCH_LOW, SWITCH_HIGH = 1200, 1800
 MODE_STEPS = (1231, 1361, 1491, 1621, 1750)
@@ -293,7 +293,7 @@ def limit_problems(
     bank, up, down = (min(abs(values.get(n, 0.0)) + margin, STEEPEST) for n in ATTITUDE_LIMITS)
     pitching = now.pitchspeed * math.cos(now.roll) - now.yawspeed * math.sin(now.roll)
     for name, angle, rate, ahead, limit in (
-        ("bank", now.roll, now.rollspeed, BANK_AHEAD, limits.bank or bank),
+        ("bank", now.roll, now.rollspeed, BANK_AHEAD[wiring.path], limits.bank or bank),
         ("pitch", now.pitch, pitching, PITCH_AHEAD, limits.pitch or max(up, down)),
     ):
         if math.degrees(max(abs(angle), abs(angle + ahead * rate))) > limit:
