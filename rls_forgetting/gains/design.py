@@ -137,10 +137,10 @@ class Controller(ABC):
 
 @dataclass(frozen=True)
 class Margins:
-    """The worst of some plants. A margin that does not exist is None."""
+    """The worst of some plants. A loop whose gain never crosses 1 has no phase margin."""
 
     stable: bool
-    gain_margin_db: float | None
+    gain_margin_db: float
     phase_margin_deg: float | None
     peak_sensitivity: float
     airspeed: float
@@ -198,11 +198,13 @@ class Loops:
         row = unstable[0] if unstable else distance.min(axis=1).argmin()
         real = _falls(-loops.imag, loops).real
         factors = -1 / real[(real < 0) & ((real > -1) | bool(unstable))]
+        if not len(factors):  # The phase reaches −180° beyond the grid, where the gain is lower.
+            factors = 1 / np.maximum(np.abs(loops[:, -1]), 1e-5)
         phases = np.degrees(np.angle(-_falls(np.abs(loops) - 1, loops)))
         phases = phases if unstable else np.abs(phases)
         return Margins(
             not unstable,
-            float(20 * np.log10(factors.min())) if len(factors) else None,
+            float(20 * np.log10(factors.min())),
             float(phases.min()) if len(phases) else None,
             float(1 / distance.min()),
             float(self.airspeeds[row]),

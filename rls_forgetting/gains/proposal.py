@@ -199,11 +199,10 @@ class Autopilot:
             return found.unusable or "nothing could be fitted"
         if not isinstance(controller, PX4) or controller.scaled:
             if not model.reference_airspeed:
+                hint = ", or without a sensor set FW_USE_AIRSPD to 0" * (self.name == "px4")
                 return (
                     "the fit has no airspeed, by which the controller scales its gains. Fly again "
-                    f"with {own_airspeed} in the log"
-                    + ", or without a sensor set FW_USE_AIRSPD to 0"
-                    * (self.name == "px4")
+                    f"with {own_airspeed} in the log{hint}"
                 )
             if not self.own_units and "airspeed" not in flight.controller_signals:
                 return (
