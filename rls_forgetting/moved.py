@@ -70,7 +70,7 @@ MOVED = {
     "logs.assembly.checks": "logs.signals.plausibility",
     "logs.assembly.further": "logs.signals.axis",
     "logs.assembly.outputs": "logs.signals.plausibility",
-    "logs.assembly.rows": "logs.signals.rows",
+    "logs.assembly.rows": "logs.source",
     "logs.assembly.units": "logs.signals.units",
     "logs.attitude": "logs.signals.attitude",
     "logs.autopilot": "logs.readers.autopilots.log",
