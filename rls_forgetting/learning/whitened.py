@@ -195,6 +195,7 @@ class Whitened(Method):
         settings = self.settings
         self._whitener = Whitener(len(settings.terms) + 3)
         self._before: State | None = None
+        self._count = 0
         self._cross, self._usual_step = CrossTerms(settings), math.inf
         self.servo_model, self.rate_limit = ServoModel(math.nan, 0.0), math.inf
         self._worst = self.servo_model._replace(**FIRST_WORST if settings.check_delay else {})
@@ -262,7 +263,10 @@ class Whitened(Method):
         self._deviation = math.sqrt(self._variance + self._servo_variance)
         self.discord = sag * sag / (self._variance + sag * sag)
         self._whole_phi = [value / self._deviation for value in whole]
-        share = self._whitener.open_loop_share(self.estimator.theta, whole, self._surface)
+        theta = self.estimator.theta
+        share = self._whitener.open_loop_share(theta, whole, self._surface)
+        if self._count <= MEASURED:  # the variance is still a guess, and may be far too low
+            share /= max(abs(y - dot(white[:-3], theta)) / (2.0 * self._deviation), 1.0) ** 2
         self._weight = math.sqrt(share)
         scale = self._weight / self._deviation
         return white[:-3] * scale, y * scale
@@ -349,7 +353,9 @@ class Whitened(Method):
         if self._surface is not None:
             self._scales[self._surface] = effect
         self.scales = np.array(self._scales)
-        self._variance, self._count, self.fresh = 4.0 + (0.05 * effect) ** 2, 2, 0
+        if self._count <= MEASURED:
+            self._variance, self._count = 4.0 + (0.05 * effect) ** 2, 2
+        self.fresh = 0
         self._jumps.clear()
 
     def _some_lag(self) -> float:
