@@ -19,11 +19,13 @@ from rls_forgetting.control.alarms import (
 )
 from rls_forgetting.control.design import ControlInputs
 from rls_forgetting.control.model import Model
-from rls_forgetting.learning.ground import FlightDetector
+from rls_forgetting.learning.ground import FREE_PLAY, FlightDetector
 from rls_forgetting.parameters.sections.controller import ControllerSettings
 
 # Significance: standard deviations by which L must differ from zero.
 CONFIDENT = 3.0
+# A surface that keeps this share of its effect is not dead.
+WEAKEST = 0.15
 # Seconds after which an L of the opposite sign is a fault: if the aircraft has also run away by
 # DEPARTING radians, and otherwise.
 MOMENT, WHILE, DEPARTING = 0.06, 2.0, 0.12
@@ -63,7 +65,9 @@ class Supervisor:
         self.probe = probe.Probe(self._axis)
         self.limit_cycle = LimitCycle()
         self.resonance, self._dead = Resonance(), DeadSurface()
-        self._went_dead = False
+        self._was_flying = False
+        self._stopped_at: float | None = None
+        """The angle at which it stopped answering in flight, with nothing to say if it landed."""
         self._divergence = Divergence()
         self._opposite_for = self.probe_start = self._command = 0.0
 
@@ -80,7 +84,7 @@ class Supervisor:
                 f"the {name} rate rang at {self.resonance.hertz:.1f} Hz, so the gains are lowered; "
                 "look for a structural mode, a loose gyro or vibration"
             )
-        if self._dead.seconds > SUSPECT_AFTER or (self._went_dead and self.mode is Mode.GROUND):
+        if self._dead.seconds > SUSPECT_AFTER or self._stopped_at is not None:
             found["dead_surface"] = (
                 f"{name} does not answer the {surface}: it is dead or jammed, unless the aircraft "
                 "is on the ground"
@@ -92,8 +96,6 @@ class Supervisor:
         if self.mode is Mode.FAULT:
             return self.mode
         before, self.mode = self.mode, self._next(now)
-        if self.mode is not Mode.GROUND:
-            self._went_dead = self.detector.flown and not self.detector.airspeed.too_slow
         if self.mode is not before:
             self.has_flown |= self.mode is Mode.FLYING
             self._divergence, self._dead = Divergence(), DeadSurface()
@@ -101,7 +103,7 @@ class Supervisor:
             self.probe_start = now.state.angle
         if self.mode is Mode.STANDBY:
             self.probe.listen(now)
-        if reason := self._opposite(now) or self._failed_probe(now):
+        if reason := self._opposite(now) or self._adrift(now) or self._failed_probe(now):
             self._give_up(reason)
         return self.mode
 
@@ -145,7 +147,24 @@ class Supervisor:
             return False
         if not detector.flown and dead.seconds < 2.0 * DEAD_AFTER:  # it may be a take-off run
             return False
-        return detector.pinned or (model.unbiased and model.along < CONFIDENT * model.std)
+        least = min(CONFIDENT * model.std, WEAKEST * abs(healthy.effect))
+        return detector.pinned or (model.unbiased and model.along < least)
+
+    def _adrift(self, now: ControlInputs) -> str:
+        """An aircraft that stopped answering has not landed if its angle goes on changing."""
+        detector, angle = self.detector, now.state.angle
+        if detector.flown or detector.airspeed.too_slow or self.mode is Mode.STANDBY:
+            self._stopped_at = None
+        elif self._was_flying and detector.pinned and self._axis.holds_angle:
+            self._stopped_at = angle
+        self._was_flying = detector.flown
+        if self._stopped_at is None or not (detector.pinned and self.settings.supervise):
+            return ""
+        if abs(angle - self._stopped_at) < 2.0 * FREE_PLAY:
+            return ""
+        return (
+            f"{self._axis.name} drifts and ignores the {self._axis.surface}; it is dead or jammed"
+        )
 
     def _next(self, now: ControlInputs) -> Mode:
         model = now.model

@@ -373,8 +373,11 @@ class BatchFit:
     def _judge(self, fit: Fit, learned: float) -> Finding | None:
         effect, servo = fit.theta[-1], self._servo
         sigmas = abs(effect) / math.sqrt(fit.covariance[-1, -1])
-        # A probe excites the aircraft, so its fit is not one of the feedback.
-        usable = (fit.sign_sigmas if self.searching and self._probed else sigmas) > USABLE_SIGMAS
+        # A probe is not mistaken for feedback. Nor is a rate limit, which is often first met in an
+        # oscillation, where the recursion's L has already fallen.
+        slower = servo is not None and fit.servo.rate_limit < servo.rate_limit
+        excited = slower or (self.searching and self._probed)
+        usable = (fit.sign_sigmas if excited else sigmas) > USABLE_SIGMAS
         before, self._last_effect = self._last_effect, effect * usable
         if not self._last_effect:
             return None
@@ -394,7 +397,7 @@ class BatchFit:
                 return None
         elif servo:
             moved = math.log(max(effect / (learned or effect), 1e-3))
-            moved /= RISE if moved > 0.0 else FALL
+            moved /= FALL if moved < 0.0 else 2.0 * RISE if slower else RISE
             needed = min(0.5 * moved * moved, MOST_FOR_L)
             if fit.advantage <= needed or (fit.servo.lag != servo.lag and sigmas < CLEAR_SIGMAS):
                 return self._finding(servo, fit.worst, None)

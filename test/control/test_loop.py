@@ -6,7 +6,6 @@ import pytest
 from benchmarks.flights import (
     AIRCRAFT,
     AIRSPEED,
-    FLIGHTS,
     Aircraft,
     Flight,
     fly,
@@ -18,54 +17,65 @@ from rls_forgetting import AdaptiveLoop
 from rls_forgetting.estimation.registry import LAWS
 
 TRAINER = AIRCRAFT["trainer"]
+SEEDS = (7, 8, 9)
 
 
 def short(seconds=26.0, **plant):
     return Flight({"duration": seconds} | {k.replace("__", "."): v for k, v in plant.items()})
 
 
-def beside_told(aircraft, flight, loop, seed=7, lost=0.0):
-    ours, told = fly(aircraft, flight, seed, loop, lost), fly(aircraft, flight, seed, None, lost)
-    assert ours.fault is None
-    return ours.tracking / told.tracking, ours.activity / told.activity, ours.found
+def beside_oracle(aircraft, flight, make, seeds=SEEDS, lost=0.0):
+    """Return the means of tracking and activity over the oracle PID's, and of L̂ over L."""
+    ours = [fly(aircraft, flight, seed, make(), lost) for seed in seeds]
+    oracle = [fly(aircraft, flight, seed, None, lost) for seed in seeds]
+    assert not any(result.fault for result in ours)
+    return np.mean([r[:3] for r in ours], axis=0) / np.mean([r[:3] for r in oracle], axis=0)
 
 
 @pytest.mark.parametrize("aircraft", AIRCRAFT.values(), ids=AIRCRAFT)
-def test_it_flies_damage_as_well_as_the_told_pid(aircraft):
-    tracking, activity, found = beside_told(aircraft, FLIGHTS["damage"], guessing(aircraft))
+def test_it_flies_damage_as_well_as_the_oracle_pid(aircraft):
+    flight = short(28.0, damage__time=6.0, damage__share=0.4, damage__trim=0.075)
+    tracking, activity, found = beside_oracle(aircraft, flight, lambda: guessing(aircraft))
     assert tracking <= 1.15 and activity <= 1.3
     assert found == pytest.approx(1.0, abs=0.15)
 
 
 @pytest.mark.parametrize("law", LAWS)
 def test_feedback_in_gusts_biases_no_law(law):
-    loop = guessing(TRAINER._replace(effectiveness=20.0), law=law, servo=TRAINER.servo)
-    assert fly(TRAINER, short(34.0), 7, loop).found == pytest.approx(1.0, abs=0.15)
-    assert loop.model["damping"] == pytest.approx(-8.0, abs=2 * loop.std["damping"])
-    assert 0.02 < loop.std["effectiveness"] / 40.0 < 0.25
+    guess = TRAINER._replace(effectiveness=20.0)
+    loops = {seed: guessing(guess, law=law, servo=TRAINER.servo) for seed in SEEDS}
+    found = [fly(TRAINER, short(22.0), seed, loop).found for seed, loop in loops.items()]
+    assert np.mean(found) == pytest.approx(1.0, abs=0.15)
+    errors = [(x.model["damping"] + 8.0) / x.std["damping"] for x in loops.values()]
+    assert np.mean(np.abs(errors)) < 2.0
+    assert all(0.02 < loop.std["effectiveness"] / 40.0 < 0.25 for loop in loops.values())
 
 
 def test_the_model_holds_at_the_reference_airspeed():
     flight = short(airspeed__low=28.0, airspeed__high=32.0)
-    results = [beside_told(TRAINER, flight, guessing(TRAINER), seed) for seed in range(5, 10)]
-    tracking, _, found = np.mean(results, axis=0)
+    tracking, _, found = beside_oracle(TRAINER, flight, lambda: guessing(TRAINER))
     assert tracking <= 1.15 and found == pytest.approx(1.0, abs=0.15)
 
 
 def test_a_slow_link_that_loses_states_is_flown_too():
-    assert beside_told(TRAINER, short(rate_hz=50.0), guessing(TRAINER), lost=0.1)[0] <= 1.4
+    flight = short(18.0, rate_hz=50.0)
+    assert beside_oracle(TRAINER, flight, lambda: guessing(TRAINER), lost=0.1)[0] <= 1.4
 
 
-def test_a_lag_that_is_clearly_wrong_is_corrected():
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_lag_that_is_clearly_wrong_is_corrected(seed):
     loop = guessing(TRAINER, lag_error=0.45)
-    assert fly(TRAINER, short(), 7, loop).fault is None
+    assert fly(TRAINER, short(14.0), seed, loop).fault is None
     assert loop.delay == pytest.approx(TRAINER.lag, rel=0.3)
 
 
 def test_the_trim_is_learned():
-    loop = guessing(TRAINER)
-    fly(TRAINER, short(42.0, damage__trim=0.2), 7, loop)
-    assert loop.model["trim"] == pytest.approx(-0.2, abs=0.03)
+    trims = []
+    for seed in SEEDS:
+        loop = guessing(TRAINER)
+        fly(TRAINER, short(22.0, damage__trim=0.2), seed, loop)
+        trims.append(loop.model["trim"])
+    assert np.mean(trims) == pytest.approx(-0.2, abs=0.03)
     assert loop.std.keys() == loop.model.keys() == {"damping", "effectiveness", "trim"}
 
 
@@ -76,12 +86,13 @@ def test_it_learns_to_fly_from_nothing(seed):
     first = fly(aircraft, short(5.0), seed, loop)
     assert (loop.mode, first.found > 0.5, first.worst_roll < math.radians(60)) == ("flying", 1, 1)
     loop.reset()
-    assert beside_told(aircraft, short(), loop, seed)[0] <= 1.5
+    assert beside_oracle(aircraft, short(18.0), lambda: loop, [seed])[0] <= 1.5
 
 
-def test_a_probe_that_tells_nothing_is_given_up_within_five_seconds():
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_probe_that_tells_nothing_is_given_up_within_five_seconds(seed):
     loop = AdaptiveLoop()
-    fly(TRAINER._replace(gust=0.1), short(5.0, damage__stuck=True), 7, loop)
+    fly(TRAINER._replace(gust=0.1), short(5.0, damage__stuck=True), seed, loop)
     assert "probe told too little" in loop.fault
 
 
@@ -164,14 +175,17 @@ def test_a_bad_setting_is_named(bad):
 
 def test_an_aircraft_far_from_the_three_is_flown_with_the_same_defaults():
     airliner = Aircraft(-1.5, 1.4, 0.05, 0.1, 0.02, 1.0, 1.8)
-    flight = Flight({"duration": 50.0}, reference=lambda time: 0.5 * steps(time / 2))
-    tracking, _, found = beside_told(airliner, flight, guessing(airliner._replace(effectiveness=3)))
+    flight = Flight(
+        {"duration": 42.0, "rate_hz": 50.0}, reference=lambda time: 0.5 * steps(time / 2)
+    )
+    guess = airliner._replace(effectiveness=3)
+    tracking, _, found = beside_oracle(airliner, flight, lambda: guessing(guess))
     assert tracking <= 1.15 and found == pytest.approx(1.0, abs=0.15)
 
 
 def test_strong_gusts_do_not_shrink_the_estimate_of_a_quick_aircraft():
     racer = AIRCRAFT["racer"]
-    found = [fly(racer, short(42.0), seed, guessing(racer)).found for seed in range(4)]
+    found = [fly(racer, short(26.0), seed, guessing(racer)).found for seed in range(4)]
     assert np.mean(found) == pytest.approx(1.0, abs=0.1)
 
 

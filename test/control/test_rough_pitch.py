@@ -39,9 +39,10 @@ def test_pitch_in_quick_gusts_is_probed_and_the_feedback_is_not_taken_for_the_ai
     assert min(learned) > 0.0 and max(learned) < 125.0
 
 
-def test_the_estimate_does_not_run_away_in_a_long_cruise():
-    learned = cruise(AdaptiveLoop(25.0, 0.18, axis="pitch", servo=0.14), 0, 200.0, engaged_at=0.0)
-    assert 25.0 / 2.5 < np.median(learned[-2000:]) < 25.0 * 2.5
+@pytest.mark.parametrize("seed", range(3))
+def test_the_estimate_does_not_run_away_in_a_long_cruise(seed):
+    learned = cruise(AdaptiveLoop(25.0, 0.18, axis="pitch", servo=0.14), seed, 80.0, engaged_at=0.0)
+    assert 25.0 / 2.5 < np.median(learned[-800:]) < 25.0 * 2.5
 
 
 def test_a_moment_that_comes_with_the_bank_is_soon_trimmed_out():

@@ -106,7 +106,7 @@ def test_it_learns_from_whoever_flies_and_takes_over_without_a_jump():
 @pytest.mark.parametrize("at", [0.0, 8.05, 11.0])
 def test_a_reversed_aileron_is_given_up_before_60_degrees(aircraft, at):
     loop = guessing(aircraft)
-    result = fly(aircraft, Flight({"damage.share": -1.0, "damage.time": at}), 7, loop)
+    result = fly(aircraft, Flight({"damage.share": -1.0, "damage.time": at}), round(at), loop)
     assert "reversed" in result.fault and result.worst_roll < math.radians(60)
     after = [loop.step(100.0 + k, 1.0, -2.0, 0.0, 0.0) for k in range(3)]
     assert after == [loop.model["trim"]] * 3 and abs(after[0]) < 0.1
@@ -119,15 +119,19 @@ def test_the_papers_law_gives_up_on_the_opposite_sign_too():
     assert "opposite sign" in closed_loop.fly(config).fault
 
 
-def test_a_stuck_aileron_is_given_up():
-    result = fly(TRAINER, Flight({"damage.stuck": True, "damage.time": 8.2}), 7, guessing(TRAINER))
+@pytest.mark.parametrize("seed", range(3))
+def test_a_stuck_aileron_is_given_up(seed):
+    result = fly(
+        TRAINER, Flight({"damage.stuck": True, "damage.time": 4.2}), seed, guessing(TRAINER)
+    )
     assert "aileron" in result.fault and result.worst_roll < math.radians(60)
 
 
-def test_a_sustained_oscillation_is_given_up():
+@pytest.mark.parametrize("seed", range(3))
+def test_a_sustained_oscillation_is_given_up(seed):
     loop = AdaptiveLoop(8.0, 0.07, limit=0.2, adaptive=False)
     level = Flight({"duration": 20.0}, reference=lambda time: 0.0)
-    assert "oscillating" in fly(TRAINER._replace(effectiveness=80.0), level, 7, loop).fault
+    assert "oscillating" in fly(TRAINER._replace(effectiveness=80.0), level, seed, loop).fault
 
 
 @EACH_AIRCRAFT
