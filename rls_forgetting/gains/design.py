@@ -26,7 +26,7 @@ PEAK_SENSITIVITY = 2.0
 """On every plant. It guarantees 6 dB of gain margin and 29° of phase margin."""
 EXTRA_GAIN, EXTRA_DELAY = 1.15, 0.01
 """Added to the fit for what a log cannot show, such as another load or a tired servo; in s."""
-OVERSHOOT = {"roll": math.radians(1.8), "pitch": math.radians(1.5)}
+OVERSHOOT = {"roll": math.radians(1.6), "pitch": math.radians(1.5)}
 """In `STEP`, also with `EXTRA_GAIN`."""
 SURFACE_NOISE = 0.02
 """The RMS share of the surface's travel that the gyro's noise may cause. Its peaks then stay
