@@ -176,7 +176,7 @@ class EstimatorNode(BaseNode):
             mu=estimator.mu,
             delta=estimator.delta,
             enabled=self.settings.enabled,
-            paused=learner.paused or ("" if self._has_model() else "no model is clear yet"),
+            paused=learner.paused if self._has_model() else "no model is clear yet",
             lag=learner.estimate().lag,
             prediction_error=learner.prediction_error(),
             lambda_min=eigenvalues[0],

@@ -193,6 +193,11 @@ class ReplayNode(SourceNode):
             return {}
         values = ", ".join(f"{name} {value:.3g}" for name, value in guess.items())
         self.get_logger().info(f"guessed for {axis.name}: {values}")
+        if axis.name != "roll":
+            self.get_logger().warning(
+                f"the estimate of {axis.name} is of a first-order model, and can be far from "
+                "that of `identify`, which also fits the oscillation"
+            )
         if self.index == 0 and (moved := realigned(self._played, found)) is not self._played:
             self.get_logger().warning(
                 f"the {axis.surface} is stamped {-found.model.delay:.3f} s after its effect, and "
