@@ -24,10 +24,10 @@ def judge(airframe: Airframe, axis: Axis, report: Mapping[str, Any]) -> tuple[st
         return f"no | | | | | {report.get('reason')}", False
     true = truth(airframe, report["reference_airspeed"]).figures()
     if axis == "roll":
-        found, right = report["steady_rate"], true["steady_roll_rate"]
+        found, right = report["steady_rate"] or np.nan, true["steady_roll_rate"]
     else:
         found, right = report["fit"].get("elevator", np.nan), true["elevator_power"]
-    error = (found or np.nan) / right - 1
+    error = found / right - 1
     cells = ["yes" if report["usable"] else "no", f"{true['airspeed']:.1f}", f"{found:.2f}"]
     cells += [f"{right:.2f}", f"{error:+.0%}", report.get("reason") or ""]
     return " | ".join(cells), report["usable"] and abs(error) <= TARGETS[axis]
