@@ -10,7 +10,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 from rls_forgetting.identification.assessment import assess
-from rls_forgetting.identification.linear import state_space
+from rls_forgetting.identification.export.linear import state_space
 from rls_forgetting.logs.flight import load_flight
 
 if len(sys.argv) != 3:
