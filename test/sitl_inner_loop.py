@@ -269,7 +269,7 @@ class FastPilot:
         self.references = dict.fromkeys(FLOWN, 0.0)
         self._lock, self._ending = threading.Lock(), False
         self._thread = threading.Thread(target=self._fly, daemon=True)
-        aircraft.set(SIM_SPEEDUP=4 if aircraft.yield_to_us() else 1)
+        aircraft.set(SIM_SPEEDUP=2 if aircraft.yield_to_us() else 1)
         self._thread.start()
 
     def close(self):
