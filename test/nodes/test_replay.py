@@ -82,11 +82,11 @@ def test_no_sample_is_dropped_at_a_rate_beyond_the_estimator(processes, probe, l
 def test_a_stalled_estimator_is_waited_for_and_the_lost_time_is_told(processes, probe, log):
     estimator = processes.node("estimator", "least_squares")
     probe.health("estimator")
-    player = processes.node("replay", log=log, rate=1e-6, wait_for_estimator=0)
+    player = processes.node("replay", log=log, rate=1e-6, wait_for_estimator=6)
     probe.health("estimator", lambda report: report["states"] != "0")
     estimator.send_signal(signal.SIGSTOP)
     assert probe.set("replay", rate=1000).successful
-    for _ in range(5):  # a report a second: longer than it waits for one that is gone
+    for _ in range(7):  # a report a second: longer than it waits for one that is gone
         probe.health("replay", lambda report: "waiting for an answer" in report["message"])
     estimator.send_signal(signal.SIGCONT)
     assert (player.finish(), estimator.stop()) == (0, 0)
