@@ -31,7 +31,7 @@ from rls_forgetting.progress import progress_bar
 BLOCK = 10_000
 SMOOTHING = 0.65 / (2 * math.pi * 3.0)
 """Seconds. Two such lags pass up to 3 Hz."""
-ONBOARD_ROWS = 1000
+ONBOARD_ROWS = 2000
 """The onboard estimator takes one state at a time, so it is run over this many of the last."""
 
 
