@@ -40,7 +40,9 @@ def draw(result: Assessment | Identification, title: str, report: Report | None 
 
     def column(count: int, left: float, right: float) -> list[Any]:
         # A fixed layout draws in half the time of a constrained one.
-        grid = figure.add_gridspec(count, left=left, right=right, top=0.87, bottom=0.07, hspace=0.4)
+        grid = figure.add_gridspec(
+            count, left=left, right=right, top=0.87, bottom=0.07, hspace=0.55
+        )
         plots = [figure.add_subplot(grid[row]) for row in range(count)]
         for plot in plots:
             plot.grid(alpha=0.3)
