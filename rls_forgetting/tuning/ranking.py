@@ -129,7 +129,7 @@ def workers(
         bar.unit_scale = False
 
         def map_jobs(jobs: Sequence[Job]) -> list[Result]:
-            bar.total = bar.n + len(jobs)
+            bar.total = round(bar.n) + len(jobs)
             results = []
             for outcome in outcomes(jobs):
                 results.append(outcome)
