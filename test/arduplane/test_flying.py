@@ -34,7 +34,7 @@ def test_from_no_model_it_flies_steps_and_keeps_its_height(take_off, launch, loo
 
 
 @pytest.mark.parametrize("loop_rate", [100, 50], ids=["advised", "stock"])
-def test_with_40_percent_of_the_aileron_it_settles_better_than_fbwa(take_off, loop_rate):
+def test_with_40_percent_of_the_aileron_it_settles_twice_as_well_as_fbwa(take_off, loop_rate):
     travel = {"SERVO1_MIN": 1100, "SERVO1_MAX": 1900}
     flight = take_off(SIM_WIND_TURB=2, SCHED_LOOP_RATE=loop_rate, **travel).start()
     flight.engage()
@@ -52,8 +52,7 @@ def test_with_40_percent_of_the_aileron_it_settles_better_than_fbwa(take_off, lo
     )
     _, asked = flight.trace("NAV_CONTROLLER_OUTPUT", "nav_roll", released + 1.0)
     assert np.median(np.abs(asked)) == pytest.approx(20.0, abs=0.05)  # FBWA had the same task
-    # Ours is mostly gusts, of which six steps are a small sample: see docs/autopilot.md.
-    assert damaged.settled <= 0.6 * fbwa.settled
+    assert damaged.settled <= 0.5 * fbwa.settled
     assert damaged.mean <= 1.15 * healthy.mean
 
 
