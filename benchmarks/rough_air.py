@@ -14,7 +14,6 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-import padasip
 
 from benchmarks.flights import (
     AIRCRAFT,
@@ -37,21 +36,21 @@ SEEDS = 5
 LONG_CRUISE = Flight({"duration": 632.0}, 616.0, lambda t: 0.0 if 16 <= t < 616 else steps(t))
 
 
-def against_told(
+def against_oracle(
     aircraft: Aircraft, flight: Flight, seeds: Iterable[int], lost: float = 0.0, **settings: Any
 ) -> Result:
     """Return the means, with tracking and activity as multiples of the oracle PID's."""
     ours = [fly(aircraft, flight, seed, guessing(aircraft, **settings), lost) for seed in seeds]
-    told = [_told(aircraft, flight, seed, lost) for seed in seeds]
+    oracle = [_oracle(aircraft, flight, seed, lost) for seed in seeds]
     tracking, activity, found = np.mean([r[:3] for r in ours], 0) / np.mean(
-        [r[:3] for r in told], 0
+        [r[:3] for r in oracle], 0
     )
     fault = next((r.fault for r in ours if r.fault), None)
     return Result(tracking, activity, found, fault, max(r.worst_roll for r in ours))
 
 
 @cache
-def _told(aircraft: Aircraft, flight: Flight, seed: int, lost: float) -> Result:
+def _oracle(aircraft: Aircraft, flight: Flight, seed: int, lost: float) -> Result:
     return fly(aircraft, flight, seed, None, lost)
 
 
@@ -59,7 +58,7 @@ def _table(title: str, seeds: range, plant: dict[str, Any] | None = None, **sett
     print(f"\n{title}: tracking / activity / L̂ over L\n{'':8}", *(f"{n:>16}" for n in FLIGHTS))
     flights = [replace(f, plant=f.plant | plant) if plant else f for f in FLIGHTS.values()]
     for name, aircraft in AIRCRAFT.items():
-        results = [against_told(aircraft, flight, seeds, **settings) for flight in flights]
+        results = [against_oracle(aircraft, flight, seeds, **settings) for flight in flights]
         cells = (r.fault or "{:.2f}/{:.2f}/{:.2f}".format(*r) for r in results)
         print(f"{name:8}", *(f"{cell:>16}" for cell in cells), flush=True)
 
@@ -103,7 +102,7 @@ def laws(seeds: range) -> None:
     """Every law: on the trainer's damage, and on the paper's case 1 with a servo and gusts."""
     print("\nDamage: tracking against the oracle PID / L̂ over L. Case 1: RMS tracking")
     for law in LAWS:
-        r = against_told(AIRCRAFT["trainer"], FLIGHTS["damage"], seeds, law=law)
+        r = against_oracle(AIRCRAFT["trainer"], FLIGHTS["damage"], seeds, law=law)
         paper = np.mean([_case1(law, seed) for seed in seeds])
         shown = r.fault or f"{r.tracking:.2f}/{r.found:.2f}"
         print(f"{law:14}{shown:>12}{paper:10.4f}", flush=True)
@@ -207,6 +206,8 @@ def speed(seeds: range) -> None:
 
 
 def _padasip() -> Any:
+    import padasip  # only this study needs it
+
     return padasip.filters.FilterRLS(3, mu=0.99)
 
 
