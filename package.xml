@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>rls_forgetting</name>
-  <version>0.2.0</version>
+  <version>0.3.0</version>
   <description>Identifies a fixed-wing aircraft, and flies it by onboard adaptive control</description>
   <maintainer email="maintainers@rls-forgetting.invalid">The rls_forgetting project</maintainer>
   <license>Apache-2.0</license>

@@ -21,7 +21,7 @@ def files(folder: str, pattern: str) -> list[str]:
 
 setup(
     name=NAME,
-    version="0.2.0",
+    version="0.3.0",
     description="Identifies a fixed-wing aircraft, and flies it by onboard adaptive control",
     license="Apache-2.0",
     python_requires=">=3.10",

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from rls_forgetting.estimation.estimator import Estimator
 
 __all__ = ["AdaptiveLoop", "Estimator"]
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # First, so that an empty folder left by an earlier release cannot hide an old path.
 sys.meta_path.insert(0, OldPaths())
