@@ -144,7 +144,8 @@ class Arrivals:
             return
         if unseen > 0:
             # Our own sources repeat a state until it is answered, and a lost repeat is no loss.
-            if self._repeats and (frame == FROM_REPLAY or not self._steps):
+            replayed = frame == FROM_REPLAY
+            if (self._repeats and replayed) or (not self._steps and (self._repeats or replayed)):
                 return
             room = round(step / min(self._steps)) - 1 if self._steps else unseen
             self.dropped += min(unseen, max(room, 0))
