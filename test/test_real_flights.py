@@ -135,7 +135,7 @@ def test_a430_turn(run):
     assert found["r2"] == pytest.approx(0.4, abs=0.05)
     assert found["skipped"] == 6
     assert any("clips" in warning for warning in found["warnings"])
-    assert "--degrees" in run("identify", "a430_turn.csv")["warnings"][0]
+    assert "taken to be in degrees" in run("identify", "a430_turn.csv")["warnings"][0]
 
 
 @pytest.mark.parametrize("delay", ["auto", "0", "0.02", "0.06", "0.1", "0.3"])
