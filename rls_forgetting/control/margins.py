@@ -79,8 +79,7 @@ def open_loop(
     feedback = tuned.rate * (error + lead) - damping * tuned.angle / s
     feedback += tuned.integral * error * step / (1.0 - back)
     surface = np.exp(-s * (lag - servo + 0.5 * step)) / (1.0 + s * servo)
-    loop: NDArray[np.complex128] = feedback * surface / (s - damping)
-    return loop
+    return np.asarray(feedback * surface / (s - damping), dtype=np.complex128)
 
 
 def margins(loop: NDArray[np.complex128], frequencies: Array) -> Margins:

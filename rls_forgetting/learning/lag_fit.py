@@ -71,7 +71,7 @@ class Regression:
         self._lead = int(lags[-1] / step) + 1
         self._weights, shared, self._surfaces = bank.latest(count, self._lead)
         self._weights = self._weights[NOISE_ORDER:]
-        self._measured = shared[:, 1:].any(axis=0)
+        self._measured = np.array([column.any() for column in shared.T[1:]])
         self._shared = shared[:, [True, *self._measured]]
         self._priors = np.diag([0.0, *priors[self._measured]])
         self._freedom = self._weights.sum() - self._shared.shape[1] - NOISE_ORDER
@@ -215,15 +215,14 @@ class Regression:
 
 def _whitened(table: Array, colour: Array) -> Array:
     windows = np.lib.stride_tricks.sliding_window_view(table, NOISE_ORDER + 1, axis=0)
-    white: Array = np.append(-colour[::-1], 1.0) @ windows.transpose(0, 2, 1)
-    return white
+    return np.asarray(np.append(-colour[::-1], 1.0) @ windows.transpose(0, 2, 1), dtype=float)
 
 
 def _least_squares(table: Array) -> Array:
     """Return the coefficients that best give the first column from the others."""
     gram = table.T @ table
     normal = gram[1:, 1:] + np.diag(1e-12 * gram.diagonal()[1:] + 1e-300)
-    solution: Array = np.linalg.solve(normal, gram[1:, 0])
+    solution: Array = np.linalg.solve(normal, gram[1:, 0]).astype(float)
     return solution
 
 
@@ -238,6 +237,8 @@ USABLE_SIGMAS, CLEAR_SIGMAS = 4.0, 6.0
 OTHER_SERVO, OTHER_LAG, LONGER, SHORTER = 2.5, 2.0, 6.0, 22.0
 # The logarithm of a factor by which a stated lag may be off, and still flies well.
 HARMLESS = 0.25
+# Significance, as further log odds: among so many servos and fits, one often wins by chance.
+MANY_LOOKS = 3.5
 # A new servo must also pay for moving L: as for a Gaussian of these widths in its logarithm, and at
 # most these log odds. Vibration can pass for a far larger L, and a smaller one raises the gains.
 RISE, FALL, MOST_FOR_L = 0.25, 0.1, 20.0
@@ -398,7 +399,7 @@ class BatchFit:
         elif servo:
             moved = math.log(max(effect / (learned or effect), 1e-3))
             moved /= FALL if moved < 0.0 else 2.0 * RISE if slower else RISE
-            needed = min(0.5 * moved * moved, MOST_FOR_L)
+            needed = min(0.5 * moved * moved, MOST_FOR_L) + MANY_LOOKS * (not slower)
             if fit.advantage <= needed or (fit.servo.lag != servo.lag and sigmas < CLEAR_SIGMAS):
                 return self._finding(servo, fit.worst, None)
         self._servo = fit.servo
