@@ -7,17 +7,18 @@ import numpy as np
 import pytest
 import yaml
 from rls_forgetting.aircraft.learner import Learner
+from rls_forgetting.identification.states import states_of
 from scipy.io import loadmat
 
 from rls_forgetting.aircraft import saved_estimate
-from rls_forgetting.identification.states import states_of
+from rls_forgetting.gains.parameter_files import read_parameters
 from rls_forgetting.logs.flight import Selection, load_flight, load_flights
 from rls_forgetting.parameters.config import load_config
 
-FIRST, SECOND = (Path(__file__).parent / name for name in ("0.1", "0.2"))
+FIRST, SECOND, THIRD = (Path(__file__).parent / name for name in ("0.1", "0.2", "0.3"))
 
 
-@pytest.mark.parametrize("release", [FIRST, SECOND], ids=lambda path: path.name)
+@pytest.mark.parametrize("release", [FIRST, SECOND, THIRD], ids=lambda path: path.name)
 def test_a_parameter_file_keeps_every_value(release):
     config = load_config(release / "parameters.yaml")
     for node, section in yaml.safe_load((release / "parameters.yaml").read_text()).items():
@@ -53,7 +54,23 @@ def test_a_bag_of_three_axes_opens_whole():
     assert {"airspeed", "alpha"} <= set(flights["pitch"].more)
 
 
-def test_both_files_of_a_linear_model_hold_the_same():
-    text, matlab = json.loads((SECOND / "model.json").read_text()), loadmat(SECOND / "model.mat")
+@pytest.mark.parametrize("release", [SECOND, THIRD], ids=lambda path: path.name)
+def test_both_files_of_a_linear_model_hold_the_same(release):
+    text, matlab = json.loads((release / "model.json").read_text()), loadmat(release / "model.mat")
     for key in "ABCD":
         assert matlab[key].tolist() == text[key]
+
+
+def test_a_bag_of_a_flight_with_hazards_opens_whole():
+    flight = load_flight(THIRD / "bag")
+    assert len(flight) == 151
+    assert "airspeed" in flight.more
+
+
+@pytest.mark.parametrize("suffix", [".param", ".params"])
+def test_gains_and_their_undo_open_whole(suffix):
+    gains, undo = (read_parameters(THIRD / (name + suffix)) for name in ("gains", "undo"))
+    assert list(gains) == list(undo)
+    assert len(gains) == 17
+    assert (gains["RLL_RATE_D"], gains["PTCH2SRV_RMAX_DN"]) == (0.00673, 85)
+    assert (undo["RLL_RATE_FF"], undo["PTCH_RATE_P"]) == (0.345, 0.04)
