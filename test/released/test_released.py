@@ -23,6 +23,7 @@ def test_a_parameter_file_keeps_every_value(release):
     config = load_config(release / "parameters.yaml")
     for node, section in yaml.safe_load((release / "parameters.yaml").read_text()).items():
         for name, value in section["ros__parameters"].items():
+            value = [] if value == "[]" else value  # ROS reads no empty list, so it is text
             assert config[node][name] == (tuple(value) if isinstance(value, list) else value)
 
 
