@@ -203,7 +203,7 @@ def _fit_part(windows: Windows, among: Mask, known: Known, first: bool = True) -
         windows.step, *(1 / flight.rates.get(n, math.inf) for n in (axis.rate, axis.surface))
     )
     step = max(step, windows.surface_step(used)) if record and not flight.rates else step
-    unfitted = Part(among, used, known, "", record, record and find_feedback(record), step)
+    unfitted = Part(among, used, known, "", record, find_feedback(record) if record else None, step)
     if (refusal := judge(windows, unfitted)) or record is None:
         return replace(unfitted, unusable=refusal)
 

@@ -31,8 +31,20 @@ MEANINGS = {
     "yaw_rate": "1/s, per rad/s of yaw rate",
     **{axis.surface: f"rad/s² per unit of {axis.surface}" for axis in AXES.values()},
 }
-OPTIONAL = ("steady_rate", "steady_rate_std", "total_lag", "total_lag_std", "swap", "rate_limit")
-OPTIONAL += ("reference_airspeed", "flow_angle", "explained", "structure", "mix", "servo_order")
+OPTIONAL = (
+    "steady_rate",
+    "steady_rate_std",
+    "total_lag",
+    "total_lag_std",
+    "swap",
+    "rate_limit",
+    "reference_airspeed",
+    "flow_angle",
+    "explained",
+    "structure",
+    "mix",
+    "servo_order",
+)
 
 
 def axis_report(found: Assessment | Identification, trace: Trace | None = None) -> Report:

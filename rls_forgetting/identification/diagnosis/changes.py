@@ -248,7 +248,7 @@ def _mean(energy: Floats, cross: Floats) -> tuple[float, float]:
     value = float(cross.sum()) / total
     misses = cross - value * energy
     grouped = np.convolve(misses, np.ones(TOGETHER))
-    return value, math.sqrt(max(misses @ misses, grouped @ grouped / TOGETHER, total)) / total
+    return value, math.sqrt(np.max([misses @ misses, grouped @ grouped / TOGETHER, total])) / total
 
 
 def _sums(windows: Windows, among: Mask, trial: Trial) -> Floats:

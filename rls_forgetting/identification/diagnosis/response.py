@@ -183,7 +183,8 @@ def _without_feedback(surface: Floats, trial: Trial, taper: Floats, explained: f
 
 def _band(frequency: Floats, holds: Mask) -> tuple[float, float] | None:
     """The longest run of frequencies that hold. A single one that does not is passed over."""
-    holds = holds | (earlier(holds) & earlier(holds, -1))
+    padded = np.pad(holds, 1)
+    holds = holds | (padded[:-2] & padded[2:])
     edges = np.flatnonzero(np.diff(holds, prepend=False, append=False)).reshape(-1, 2)
     if not len(edges):
         return None

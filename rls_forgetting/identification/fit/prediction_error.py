@@ -12,15 +12,17 @@ import math
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg.lapack import dtbtrs
 
 from rls_forgetting.aircraft.servo import earlier, rate_limited, recursion, through_servo
 from rls_forgetting.identification.data.record import GRID, KNOWN, Record
 from rls_forgetting.identification.fit import solve
 from rls_forgetting.identification.models.structures import FLOW_RATES, Structure
-from rls_forgetting.logs.source import Floats
+from rls_forgetting.logs.source import Floats, Mask
 
 ORDER = 6
 """Of the autoregression."""
@@ -92,7 +94,7 @@ class Predictor:
         self.low[structure.index(record.axis.rate, record.axis.rate)] = -FASTEST / record.step
         self.high[: self.delay] = [term.most for term in terms]
 
-    def padded(self, values: Floats, fill: float = 0.0) -> Floats:
+    def padded(self, values: NDArray[Any], fill: float = 0.0) -> Floats:
         """One value for each of the record's rows, with the floor's rows after them."""
         return np.append(values, np.full(self.rows - len(values), fill))
 
@@ -307,7 +309,7 @@ def refine(trial: Trial, free: list[int], steps: int = 20) -> Trial:
 
 
 def _bounded_step(
-    matrix: Floats, side: Floats, moving: Floats, low: Floats, high: Floats, caution: float
+    matrix: Floats, side: Floats, moving: Mask, low: Floats, high: Floats, caution: float
 ) -> Floats:
     """The damped step, solved again for the other parameters where one meets its bound."""
     move = np.zeros(len(side))

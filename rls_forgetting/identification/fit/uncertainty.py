@@ -15,7 +15,7 @@ from rls_forgetting.identification.fit.prediction_error import (
     attempt,
 )
 from rls_forgetting.identification.fit.search import CLOSE, Choice, blocks, scores
-from rls_forgetting.identification.models.model import DETERMINED, Equations, Model
+from rls_forgetting.identification.models.model import DETERMINED, Complex, Equations, Model
 from rls_forgetting.identification.models.structures import Term
 from rls_forgetting.logs.source import Floats, Stamps
 
@@ -147,7 +147,7 @@ class Estimate:
         theta[self.free] += move
         return np.clip(theta, self.predictor.low, self.predictor.high)
 
-    def _variance(self, gradient: Floats) -> Floats:
+    def _variance(self, gradient: Complex | Floats) -> Floats:
         """The largest of the classical estimate and the sandwich over short and long blocks.
 
         Short blocks allow for errors that are neither quite white nor evenly large, and long ones
@@ -172,7 +172,7 @@ class Estimate:
         energy = np.add.reduceat(np.sum(slopes[:, :rows] ** 2, axis=0), edges) + 1e-300
         return math.sqrt(max(np.sum(pulls**2 / energy) - 2 * len(edges), 0.0) / energy.sum())
 
-    def _sigma_points(self, relative: Floats) -> list[Model]:
+    def _sigma_points(self, relative: Complex) -> list[Model]:
         """Two standard errors each way along the three directions that move the response most."""
         inverse = solve(self._matrix, np.eye(len(self._matrix)))
         stacked = np.nan_to_num(np.vstack([relative.real, relative.imag]))

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from rls_forgetting.aircraft.axes import Axis
 from rls_forgetting.identification.models.structures import FLOW_RATES, speed_power
 
-Complex = NDArray[np.complex128]
+Complex = NDArray[np.complexfloating]
 Equations = dict[str, dict[str, float]]
 """For each state, the coefficient of each signal in its rate of change."""
 

@@ -105,9 +105,7 @@ class EstimatorSettings(Guesses):
     save_every = number(
         5.0, "Seconds between saves to `save_path`; 0 is never.", low=0.0, live=True
     )
-    check_delay = flag(
-        True, "`whitened`: learn the servo's lag, rate limit and slop in flight."
-    )
+    check_delay = flag(True, "`whitened`: learn the servo's lag, rate limit and slop in flight.")
     guess_from_log = flag(
         False, "With `probe`: start from the guesses that `replay_node` finds in its log."
     )
