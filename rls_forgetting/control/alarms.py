@@ -46,7 +46,8 @@ class Divergence:
         self._rate = rate
         checked = out * rate < 0.97 * out * self._recent_rate or out * rate < 0.0
         checked = checked or out * self._moment < 0.9 * out * self._recent_moment
-        return self.distance > (LOST if checked else PROBE_ROOM if probing else RUNAWAY)
+        room = (PROBE_ROOM if probing else RUNAWAY) / min(now.speed, 1.0) ** 2  # it may be a stall
+        return self.distance > (LOST if checked else min(room, LOST))
 
 
 # Physical: a command beyond this share of its limit is more than slop or a dead band takes up.

@@ -105,21 +105,23 @@ EASING = 0.1
 ANGLE_BANDWIDTH, DRIFT_BANDWIDTH = 12.0, 3.0
 # Physical: more radians than noise or drift put between the two, so a jump of the attitude.
 ANGLE_JUMP = 0.04
+# Of the fit of the gyro's lag: its memory in seconds, and the least ∫(quick rate)² dt in rad²/s.
+GYRO_MEMORY, GYRO_FLOOR = 10.0, 0.005
 # The lag that a rate limit adds: the share of the time that the servo needs to catch up, the lags
-# for which that is remembered, and the most, in lags.
-LATE_SHARE, LATE_MEMORY, MOST_LATE = 0.4, 10.0, 3.0
+# for which that is remembered, and the most, in lags, which gives about the rate gain of `pid`.
+LATE_SHARE, LATE_MEMORY, MOST_LATE = 0.8, 10.0, 1.5
 
 
 def cautious(effectiveness: float, std: float) -> float:
-    """Return L, enlarged by two of its standard deviations."""
-    return math.copysign(math.hypot(effectiveness, 2.0 * std), effectiveness)
+    """Return L, enlarged by its standard deviation."""
+    return math.copysign(math.hypot(effectiveness, std), effectiveness)
 
 
 class Follow(Design):
     """Model following. With `adaptive` off it flies on the settings' damping and effectiveness.
 
-        c = k·(m₋ − x)        e = ṁ₋ − p        İ = kᵢ·(e + c)/(L₁·v²)        Lₙ = ±√(L² + n²σ²)
-        command = ((m̈ − b·v·ṁ − v²·others)/L + w·(e + lead)/L₂ + (w − b·v)·c/L₁)/v² + I
+        c = k·(m₋ − x)        e = ṁ₋ − p        İ = kᵢ·(e + c)/(L₁·v²)        L₁ = ±√(L² + σ²)
+        command = ((m̈ − b·v·ṁ − v²·others)/L + (w·(e + c + lead) − b·v·c)/L₁)/v² + I
 
     x is the angle, p the body rate, m₋ the reference model one lag ago, and v the airspeed over its
     reference. w, k, kᵢ and the lead on e are from `margins.gains`. σ is the standard deviation of
@@ -129,6 +131,7 @@ class Follow(Design):
 
     _angle: float | None = None
     _drift = _last_rate = _slow_error = _alpha = _late = 0.0
+    _gyro_lag = _quick_rate = _quick_power = 0.0
     _horn: float | None = None
     _push: float | None = None
     _adaptation: float | None = None
@@ -146,7 +149,10 @@ class Follow(Design):
         angle = self._smoothed(state.angle, gain * state.rate + drift, now)
         drift += self._drift
 
-        correction = k * (m.late_angle - angle) / gain
+        # What a gyro's filter has added to the lag delays the measured rate, but not the aircraft.
+        added = model.lag - self.settings.delay * (not self.settings.probe)
+        early = max(min(self._gyro_lag, added, 0.5 * model.lag), 0.0)
+        correction = k * (m.late_angle + early * m.late_rate - angle) / gain
         rate_error = (m.late_rate - drift) / gain - state.rate
         self._slow_error += (self._slow_error - rate_error) * math.expm1(-dt / (LEAD_FILTER * lag))
         lead *= (1.0 / LEAD_FILTER) * (rate_error - self._slow_error)
@@ -162,14 +168,13 @@ class Follow(Design):
         behind = 0.0 if self._push is None else self._push - m.acceleration
         self._push = m.acceleration + behind * math.exp(-dt / (EASING * model.lag))
         forward = (self._push - b * v * (m.rate - drift)) / gain - v * v * others
-        careful = v * v * cautious(effect, 0.5 * share * model.flown_std)
-        damper = w * (rate_error + lead) / cautious(effect, share * model.flown_std)
+        careful = v * v * cautious(effect, share * model.flown_std)
         integral = self.integrate((now.step if now.gap else dt) * integral_gain * error / careful)
-        feedback = damper / (v * v) + (w - b * v) * correction / careful
+        feedback = (w * (error + lead) - b * v * correction) / careful
         return forward / (v * v * effect) + feedback + integral
 
     def _behind(self, now: ControlInputs) -> float:
-        """Return the factor by which the servo's rate limit has lately lengthened the lag.
+        """Return the factor by which the servo's rate limit may have lately lengthened the lag.
 
         Gains that ignore it turn a large error into a lasting oscillation.
         """
@@ -201,16 +206,22 @@ class Follow(Design):
     def _smoothed(self, angle: float, rate: float, now: ControlInputs) -> float:
         """Return the angle without its noise, and note what part of its rate the gyro misses.
 
-        That drift is a gyro's bias, or a turn where the state lacks the rest of the attitude.
+        That drift is a gyro's bias, or a turn where the state lacks the rest of the attitude. The
+        gyro's lag behind the angle is fitted too, by recursive least squares.
         """
         if self._angle is None or now.gap:
             self._angle = angle
         else:
-            self._angle += now.dt * (0.5 * (rate + self._last_rate) + self._drift)
+            dt, change, share = now.dt, rate - self._last_rate, min(now.dt * ANGLE_BANDWIDTH, 1.0)
+            self._angle += dt * (rate - 0.5 * change + self._drift) + self._gyro_lag * change
             apart = min(max(angle - self._angle, -ANGLE_JUMP), ANGLE_JUMP)
-            step = min(now.dt * ANGLE_BANDWIDTH, 1.0) * apart
+            step = share * apart
             self._angle = angle - apart + step if abs(apart) < ANGLE_JUMP else angle
             self._drift += step * DRIFT_BANDWIDTH
+            self._quick_rate = quick = (1.0 - share) * self._quick_rate + change
+            self._quick_power += dt * (quick * quick - self._quick_power / GYRO_MEMORY)
+            self._gyro_lag += dt * apart * quick / (self._quick_power + GYRO_FLOOR)
+            self._gyro_lag = min(max(self._gyro_lag, 0.0), now.model.lag)
         self._last_rate = rate
         return self._angle
 
@@ -245,10 +256,10 @@ WASHOUT = 2.0  # seconds; long beside a Dutch roll's period over 2π
 class Damper(Design):
     """A rate damper, with no integral and no reference.
 
-        command = −w·washout(r − r₀)/(L₂·v²)
+        command = −w·washout(r − r₀)/(L₁·v²)
 
     r₀ is the yaw rate of a coordinated turn, where bank and airspeed are known; the washout takes
-    care of any other steady rate. w and L₂ are as in `follow`. Under `pid`, L is the setting's.
+    care of any other steady rate. w and L₁ are as in `follow`. Under `pid`, L is the setting's.
     """
 
     _steady: float | None = None

@@ -123,17 +123,20 @@ class Model:
         least = max(self._least, self._found_least if self._found_side else 0.0)
         if std and 0.0 <= std[surface] < math.inf:
             self.std = self.flown_std = std[surface]
-        size = self._fall_back() if self.unbiased else self.along
+        damping_std = std[rate] if std and rate is not None else 0.0
+        size = self._fall_back(damping_std) if self.unbiased else self.along
         self.effectiveness = self.side * max(size, least)
         """L, kept on its side and away from zero."""
 
-    def _fall_back(self) -> float:
+    def _fall_back(self, damping_std: float) -> float:
         """Return |L| to fly on: the last trusted one, kept within reach of the estimate."""
         unsure = (self.std / max(self.along, 1e-9) - TRUSTED) / (UNSURE - TRUSTED)
         reach = KEPT * self.std * min(max(unsure, 0.0), 1.0)
         size, std, damping = self._trusted or (self.along, self.std, self.damping)
         if abs(size - self.along) < reach or (self.oscillating and self.along < size):
-            self.flown_std, self.damping = min(std, self.std), damping
+            # Too much damping raises the angle's gain, so that too is kept within reach.
+            self.damping = max(damping, self.damping - KEPT * damping_std)
+            self.flown_std = min(std, self.std)
         else:
             size = self.along + math.copysign(reach, size - self.along)
         self._trusted = size, self.flown_std, self.damping

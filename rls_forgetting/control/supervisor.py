@@ -143,12 +143,13 @@ class Supervisor:
         detector, dead, model = self.detector, self._dead, now.model
         healthy = detector.trusted or model.response()
         dead.observe(now, self._command, self.settings.aileron_limit, healthy)
-        if dead.seconds < DEAD_AFTER + model.lag or not (detector.reported or dead.wandered):
+        aloft = detector.reported or detector.banked or dead.wandered
+        if dead.seconds < DEAD_AFTER + model.lag or not aloft:
             return False
         if not detector.flown and dead.seconds < 2.0 * DEAD_AFTER:  # it may be a take-off run
             return False
         least = min(CONFIDENT * model.std, WEAKEST * abs(healthy.effect))
-        return detector.pinned or (model.unbiased and model.along < least)
+        return detector.pinned or detector.unrelated or (model.unbiased and model.along < least)
 
     def _adrift(self, now: ControlInputs) -> str:
         """An aircraft that stopped answering has not landed if its angle goes on changing."""

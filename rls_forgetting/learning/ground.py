@@ -10,7 +10,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
-from rls_forgetting.aircraft.axes import Axis
+from rls_forgetting.aircraft.axes import ROLL, Axis
 from rls_forgetting.aircraft.state import State
 from rls_forgetting.learning.method import Estimate
 
@@ -75,6 +75,8 @@ class Response(NamedTuple):
 
 # Physical: radians that landing gear does not give. The aircraft has moved when it turns by this.
 FREE_PLAY = 0.08
+# Physical: more radians of bank than an aircraft has on its wheels or its belly.
+BANKED = 0.15
 # Physical: more of a surface's travel than the slop of any linkage takes up.
 MOST_SLOP = 0.2
 # Physical: seconds that a run on the ground may last at flying speed.
@@ -117,10 +119,12 @@ class FlightDetector:
         """The surface moved and the aircraft did not, nor has it since."""
         self.unrelated = False
         """It moves, but not as the surface does: it is being carried or shaken."""
+        self.banked = False
+        """It has been seen to fly, and is banked too far to have landed."""
         self.still_for = math.inf
         self.answered_for = 0.0
         """Seconds for which it has moved as its surface would have it."""
-        self._holds_angle, self._model = axis.holds_angle, model
+        self._axis, self._model = axis, model
         self.trusted: Response | None = None
         """The last model that the aircraft has gone on answering."""
         self._candidates: deque[Response] = deque()
@@ -163,6 +167,7 @@ class FlightDetector:
         if self._waited >= PACE or self.trusted is None:
             self._follow_motion(state, self._waited, self._trust(self._waited))
             self._waited = 0.0
+        self.banked = self.flown and self._axis is ROLL and abs(math.sin(state.angle)) > BANKED
         self._decide(state.surface, dt)
 
     def _decide(self, surface: float, dt: float) -> None:
@@ -184,7 +189,7 @@ class FlightDetector:
         stopped = airspeed.too_slow and not airspeed.dropped and self.still_for > LATELY
         if flagged:
             self.grounded = "the autopilot reports no flight"
-        elif self.pinned and motionless and pushed and not self.reported:
+        elif self.pinned and motionless and pushed and not (self.reported or self.banked):
             self.grounded = "the aircraft does not answer its surface, as on the ground"
         elif stopped and motionless:
             self.grounded = "the airspeed is too low"
@@ -210,7 +215,7 @@ class FlightDetector:
 
     def _follow_motion(self, state: State, dt: float, model: Response) -> None:
         _, angle, rate, surface, _ = state
-        if not self._holds_angle:  # a heading changes on the ground too, so the bank stands in
+        if not self._axis.holds_angle:  # a heading changes on the ground too, so the bank stands in
             self._turned += (rate - self._steady_rate - self._turned / STEADY) * min(dt, STEADY)
             angle = state.more.get("roll", 0.0) + self._turned
         if self._low > self._high:

@@ -29,7 +29,7 @@ class Estimate(NamedTuple):
     lag: float = math.nan
     """Seconds from a command to its effect. NaN under `plain`, and before a probe has found it."""
     rate_limit: float = math.inf
-    """Of the servo, in units of command a second, where one has been found."""
+    """Of the slowest servo that is not ruled out, in units of command a second."""
 
 
 class Sampler:

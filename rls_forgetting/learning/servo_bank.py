@@ -11,7 +11,7 @@ from rls_forgetting.estimation.matrices import Array
 
 # Physical: the range of small servos. Seconds; full throws a second; and throws each way.
 TIME_CONSTANTS = (0.008, 0.016, 0.028, 0.045, 0.07, 0.11, 0.17)
-RATE_LIMITS = (math.inf, 7.5, 5.2, 3.7, 2.7, 2.0, 1.5, 1.15, 0.85)
+RATE_LIMITS = (math.inf, 10.5, 7.5, 5.2, 3.7, 2.7, 2.0, 1.5, 1.15, 0.85)
 BACKLASHES = (0.0, 0.015, 0.03, 0.05, 0.075)
 # In 1/s. The rows pass through this lag, which turns the error of the equation into about that of
 # the rate. A short autoregression can whiten that, in gusts and with a noisy gyro alike. Where

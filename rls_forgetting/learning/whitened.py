@@ -138,7 +138,7 @@ LONGEST_HOLD = 1.0
 # A sample counts for less while an error of this share in the lag would show in it.
 LAG_ERROR = 0.12
 # Likewise for this share of the difference from the worst servo that is not ruled out.
-SERVO_ERROR = 0.7
+SERVO_ERROR = 1.0
 # Physical: the worst servo that is allowed for until the first fit.
 FIRST_WORST = {"rate_limit": 1.5, "backlash": 0.05}
 # Seconds: of the error's variance, and of the mean of a cross term.
@@ -197,8 +197,9 @@ class Whitened(Method):
         self._before: State | None = None
         self._count = 0
         self._cross, self._usual_step = CrossTerms(settings), math.inf
-        self.servo_model, self.rate_limit = ServoModel(math.nan, 0.0), math.inf
+        self.servo_model = ServoModel(math.nan, 0.0)
         self._worst = self.servo_model._replace(**FIRST_WORST if settings.check_delay else {})
+        self.rate_limit = self._worst.rate_limit
         self._take_lag(settings.delay, settings.servo)
         self._rescale(np.array(settings.theta0))
         self.estimator.configure(theta0=settings.theta0 / self.scales)
@@ -230,8 +231,9 @@ class Whitened(Method):
         rate_limit = min(max(worst.rate_limit, self._worst.rate_limit), servo.rate_limit)
         backlash = max(min(worst.backlash, self._worst.backlash), servo.backlash)
         self._worst = servo._replace(rate_limit=rate_limit, backlash=backlash)
+        self.rate_limit = rate_limit
         if servo != self.servo_model:
-            self.servo_model, (self.lag, self.servo, self.rate_limit, _) = servo, servo
+            self.servo_model, (self.lag, self.servo, *_) = servo, servo
             self._start_servos(horn)
         elif self._before:
             self._worst_servo.rate_limit, self._worst_servo.backlash = rate_limit, backlash
@@ -265,8 +267,11 @@ class Whitened(Method):
         self._whole_phi = [value / self._deviation for value in whole]
         theta = self.estimator.theta
         share = self._whitener.open_loop_share(theta, whole, self._surface)
+        error = abs(y - dot(white[:-3], theta)) / self._deviation
         if self._count <= MEASURED:  # the variance is still a guess, and may be far too low
-            share /= max(abs(y - dot(white[:-3], theta)) / (2.0 * self._deviation), 1.0) ** 2
+            share /= max(0.5 * error, 1.0) ** 2
+        else:  # Huber's weight, or the first sample of an upset would throw θ̂ far off
+            share /= max(error / OUTLIER, 1.0)
         self._weight = math.sqrt(share)
         scale = self._weight / self._deviation
         return white[:-3] * scale, y * scale

@@ -26,7 +26,7 @@ def brief(plant, seconds=10.0, **more):
 
 CASES = {
     "cold start": (HAZARDS["cold start"], None),
-    "slow servo": (brief({"servo.rate_limit": 1.2}), "servo"),
+    "slow servo": (brief({"servo.rate_limit": 1.2}), None),
     "slop": (brief({"servo.backlash": 0.05}, gust=0.05), "servo"),
     "wing drop": (brief({"upset.trim": pulse(5, 5.4, 1.0)}, 8.0), None),
     "attitude jump": (brief({"attitude.error": [5, 0, 5, 0.5]}, 8.0), None),
@@ -45,8 +45,15 @@ def test_it_flies_no_worse_than_the_fixed_pid(hazard, warning):
     tracking, activity = np.mean([verdict[:2] for verdict in verdicts], axis=0)
     assert tracking <= 1.25 and activity <= 2.0
     assert all(loop.mode == "flying" for loop in loops)
-    # In so short a flight, a rate limit may hardly be met.
-    assert warning is None or sum(warning in loop.warnings for loop in loops) >= 2
+    assert warning is None or all(warning in loop.warnings for loop in loops)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_servo_that_steps_drive_into_its_rate_limit_is_reported(seed):
+    hazard = brief({"servo.rate_limit": 1.2}, reference=steps(0.6))
+    loop = adaptive(TRAINER, hazard)
+    assert fly(TRAINER, hazard, seed, loop).fault is None
+    assert "rate limit" in loop.warnings["servo"]
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -72,6 +79,19 @@ def test_without_an_airspeed_a_jammed_surface_is_reported(seed):
     hazard = brief(plant, 12.0, gust=0.1)
     loop = adaptive(TRAINER, hazard)
     assert fly(TRAINER, hazard, seed, loop).fault or "dead_surface" in loop.warnings
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_without_an_airspeed_a_surface_that_dies_in_a_bank_is_given_up(seed):
+    plant = {"damage.time": 7.0, "damage.share": 0, "measure_airspeed": False}
+    hazard = brief(plant, 13.0, reference=steps(0.2), gust=0.0)
+    assert "dead or jammed" in fly(TRAINER, hazard, seed, adaptive(TRAINER, hazard)).fault
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_gyro_filter_is_not_taken_for_a_late_aircraft(seed):
+    racer, hazard = AIRCRAFT["racer"], brief({"gyro.filter_hz": 8}, 18.0, judged_from=10.0)
+    assert not judge(racer, hazard, seed, adaptive(racer, hazard)).miss
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -52,7 +52,7 @@ class Guesses(Section):
         live=True,
     )
     damping = number(
-        None, "A guess of the damping in 1/s. Until set it is −0.35/`delay`.", live=True
+        None, "A guess of the damping in 1/s. Until set it is −0.5/`delay`.", live=True
     )
     delay = number(
         None,
@@ -79,4 +79,4 @@ class Guesses(Section):
         if self.delay < LEAST_LAG and (self.delay or not self.probe):
             raise InputError(f"delay: must be at least {LEAST_LAG} s; with probe, 0 is unknown")
         if self["damping"] is None:
-            self.damping = -0.35 / (self.delay or USUAL_LAG)
+            self.damping = -0.5 / (self.delay or USUAL_LAG)
