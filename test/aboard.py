@@ -21,9 +21,12 @@ def mavros_config(folder, controller="controller"):
 
 
 class Aircraft:
-    """Flies our commands 70 ms late. It waits for each, so a busy machine changes nothing."""
+    """Flies our commands 70 ms late. It waits for each, so a busy machine changes nothing.
 
-    def __init__(self, probe, effectiveness=8.0, roll=0.0, amplitude=0.4):
+    An estimator in a process of its own can fall behind, so it also waits for the lists in `also`.
+    """
+
+    def __init__(self, probe, effectiveness=8.0, roll=0.0, amplitude=0.4, also=()):
         self.roll, self.rate, self.amplitude = roll, 0.0, amplitude
         self.clock = 17 * 10**17
         self.commands = probe.listen("aileron_command")
@@ -33,8 +36,9 @@ class Aircraft:
         self._servos = probe.publisher("/mavros/rc/out", UInt16MultiArray)
         self._late = deque([0.0] * 4, maxlen=4)
         self._surface = 0.0
-        probe.wait(lambda: self.commands, self._send)
-        self._await_answer()
+        self._also = also
+        probe.wait(lambda: self.commands and all(also), self._send)
+        probe.wait(lambda: stamp(self.commands[-1]) == self.clock)
 
     def step(self, count=1):
         for _ in range(count):
@@ -48,10 +52,10 @@ class Aircraft:
             self.roll += 0.01 * self.rate
             seen = len(self.commands)
             self._send()
-            self._probe.wait(lambda seen=seen: len(self.commands) > seen)
+            self._probe.wait(lambda seen=seen: len(self.commands) > seen and self._in_step())
 
-    def _await_answer(self):
-        self._probe.wait(lambda: stamp(self.commands[-1]) == self.clock)
+    def _in_step(self):
+        return all(stamp(heard[-1]) == stamp(self.commands[-1]) for heard in self._also)
 
     def _send(self):
         self.clock += STEP

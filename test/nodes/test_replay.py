@@ -82,8 +82,11 @@ def test_no_sample_is_dropped_at_a_rate_beyond_the_estimator(processes, probe, l
 def test_a_stalled_estimator_is_waited_for_and_the_lost_time_is_told(processes, probe, log):
     estimator = processes.node("estimator", "least_squares")
     probe.health("estimator")
-    player = processes.node("replay", log=log, rate=1e-6, wait_for_estimator=6)
+    player = processes.node("replay", log=log, rate=0.01, wait_for_estimator=6)
+    # The clock starts with the first answer, and the first call of a service can take seconds.
+    probe.health("replay", lambda report: int(report["states"]) > 1)
     probe.health("estimator", lambda report: report["states"] != "0")
+    assert probe.set("replay", rate=0.01).successful
     estimator.send_signal(signal.SIGSTOP)
     assert probe.set("replay", rate=1000).successful
     for _ in range(7):  # a report a second: longer than it waits for one that is gone
