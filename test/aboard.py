@@ -42,7 +42,7 @@ class Aircraft:
 
     def step(self, count=1):
         for _ in range(count):
-            self._steps += 1
+            self._steps += bool(self.amplitude)
             if self.amplitude and self._steps % 10 == 1:
                 side = 1 if self._steps % 400 < 200 else -1
                 self.references.publish(Float64(data=side * self.amplitude))

@@ -24,7 +24,9 @@ def test_they_learn_and_fly_through_a_clock_that_steps_back(processes, probe, tm
         processes.node(name, mavros_config(tmp_path), **saving.get(name, {})) for name in names
     ]
     states, estimates = probe.listen("state"), probe.listen("estimate")
-    aircraft = Aircraft(probe, effectiveness=16.0, also=(states, estimates))
+    aircraft = Aircraft(probe, effectiveness=16.0, amplitude=0.0, also=(states, estimates))
+    probe.health("controller", lambda report: report["estimates"] != "0", aircraft.step)
+    aircraft.amplitude = 0.4
     aircraft.step(800)
     assert estimates[-1].position[3] == pytest.approx(16.0, rel=0.1)
 
