@@ -244,8 +244,7 @@ def test_onboard_commands_from_a_vehicles_topics_until_ctrl_c(
     launch = processes.run(*LAUNCH, "onboard.launch.py", *arguments, f"record:={bag}")
     aircraft = Aircraft(probe)
     probe.health("recorder", lambda report: report["states"] != "0", aircraft.step)
-    for _ in range(2):
-        os.killpg(launch.pid, signal.SIGINT)
+    os.killpg(launch.pid, signal.SIGINT)  # each node gets a second one, from the launcher
     assert launch.finish() == 0
     assert launch.output.count("has finished cleanly") == count
     assert positions(bag, "/state")
