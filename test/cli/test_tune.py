@@ -211,8 +211,9 @@ def test_ctrl_c_ends_the_command_and_its_workers(tmp_path):
 
 
 @pytest.mark.skipif(not FLIGHTS.is_dir(), reason="the flight logs are not in ../shared/flights")
-def test_tuned_on_half_of_a_real_flight_it_predicts_the_other_half_better(tune):
+@pytest.mark.parametrize(("method", "share"), [("least_squares", 0.9), ("prediction_error", 1.0)])
+def test_tuned_on_half_of_a_real_flight_it_predicts_the_other_half_better(tune, method, share):
     aileron = "--aileron=/cub1/joy_serial_status.data[0]"
     options = aileron, "--aileron-offset=1500", "--aileron-scale=0.002", "--laws=shin_lee"
-    found = tune(FLIGHTS / "cub.mcap", *options, "--holdout=0.5")
-    assert found["held_out"]["best"] < 0.9 * found["held_out"]["paper"]
+    found = tune(FLIGHTS / "cub.mcap", *options, "--holdout=0.5", f"--method={method}")
+    assert found["held_out"]["best"] < share * found["held_out"]["paper"]
