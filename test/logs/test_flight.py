@@ -178,3 +178,10 @@ def test_a_missing_library_is_named_with_its_install_command(tmp_path, monkeypat
     monkeypatch.setitem(sys.modules, package, None)
     with pytest.raises(InputError, match=f"pip install {package}"):
         load_flight(path)
+
+
+def test_a_sampled_command_keeps_its_size_at_six_samples_a_cycle():
+    omega, stamps, at = 26.0, np.arange(250) * 40_000_000, np.arange(10, 480) * 20_000_000
+    command = Series("aileron", stamps, np.sin(omega * stamps / 1e9), timing="sampled")
+    means = -np.diff(np.cos(omega * at / 1e9)) / (omega * 0.02)
+    assert align.on_rows(command, at, is_surface=True)[0][1:] == pytest.approx(means, abs=0.015)

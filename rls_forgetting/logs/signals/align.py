@@ -7,6 +7,7 @@ Each function returns the values and a mask of the stamps at which they are know
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 
 from rls_forgetting.logs.source import BLOCK, Floats, Mask, Series, Stamps
 from rls_forgetting.logs.stamps import longest_step
@@ -31,7 +32,7 @@ def interpolated(series: Series, at: Stamps) -> tuple[Floats, Mask]:
 def applied(series: Series, at: Stamps, held: bool) -> tuple[Floats, Mask]:
     """The mean of a command over the step that ends at each stamp.
 
-    A `held` command stands until the next one; otherwise it is linear between samples. The
+    A `held` command stands until the next one; otherwise it is a cubic between samples. The
     first stamp, and the first after a gap, get the value at that instant.
     """
     result, known = _room(series, at)
@@ -66,7 +67,7 @@ def _blocks(series: Series, at: Stamps) -> Iterator[tuple[slice, Stamps, Floats]
     for start in range(0, len(at), BLOCK):
         near = at[max(start - 1, 0) : start + BLOCK]
         first, last = np.searchsorted(series.stamps, [near.min(), near.max()])
-        samples = slice(max(first - 1, 0), last + 2)
+        samples = slice(max(first - 3, 0), last + 4)
         values = series.values[samples].astype(np.float64)
         yield slice(start, start + BLOCK), series.stamps[samples], values
 
@@ -77,16 +78,20 @@ def _mean(
     first = np.maximum(np.searchsorted(stamps, begin, side="right") - 1, 0)
     last = np.maximum(np.searchsorted(stamps, at, side="left") - 1, first)
     steps = np.diff(stamps).astype(np.float64)
-    slopes = np.zeros(len(stamps)) if held else np.append(np.diff(values) / steps, 0.0)
-    areas = np.append(0.0, np.cumsum((values[:-1] + slopes[:-1] * steps / 2) * steps))
+    # Each sample starts a polynomial in the time since it, with the constant first.
+    polynomial = np.array([values]) if held or len(stamps) < 2 else _hermite(steps, values)
+    integral = polynomial / np.arange(1, len(polynomial) + 1)[:, None]
+    areas = np.append(0.0, np.cumsum(steps * polyval(steps, integral[:, :-1], tensor=False)))
 
     def area(sample: Stamps, until: Stamps) -> Floats:
         since = until - stamps[sample]
-        total: Floats = areas[sample] + (values[sample] + slopes[sample] * since / 2) * since
+        total: Floats = areas[sample] + since * polyval(since, integral[:, sample], tensor=False)
         return total
 
     # A step that lies within one sample needs no sum, so a held command stays exact.
-    mean = values[first] + slopes[first] * (begin - stamps[first] + (at - begin) / 2)
+    middle = begin - stamps[first] + (at - begin) / 2
+    aside = (at - begin) / (2 * 3**0.5) * np.array([[-1], [1]])  # Gauss's rule is exact for a cubic
+    mean = polyval(middle + aside, polynomial[:, None, first], tensor=False).mean(axis=0)
     several = last > first
     mean[several] = (area(last, at) - area(first, begin))[several] / (at - begin)[several]
 
@@ -94,3 +99,18 @@ def _mean(
     # The command may have changed at any time in a gap, so none of the gap is used.
     before_gap = np.append(steps > limit, False)
     return mean, known & ~(before_gap[last] & (at > stamps[last]))
+
+
+def _hermite(steps: Floats, values: Floats) -> Floats:
+    """The cubics through the samples, with slopes from two neighbours on each side.
+
+    A straight line would lose 5% of a motion with eight samples to its cycle, and a fit would make
+    up for that with a stronger surface. A sample beside an equal one is a stop, with no slope.
+    """
+    chords = np.diff(values) / steps
+    inner = (chords[:-1] * steps[1:] + chords[1:] * steps[:-1]) / (steps[:-1] + steps[1:])
+    inner[1:-1] -= np.diff(inner, 2) / 6
+    slopes = np.r_[chords[0], inner * (chords[:-1] * chords[1:] != 0), chords[-1]]
+    early, late = slopes[:-1] - chords, slopes[1:] - chords
+    rest = [slopes[:-1], -(2 * early + late) / steps, (early + late) / steps**2]
+    return np.vstack([values, np.pad(rest, ((0, 0), (0, 1)))])
