@@ -73,7 +73,11 @@ def test_logs_that_hold_no_answer_are_refused(run, arguments, cause):
 
 @pytest.mark.parametrize(
     ("name", "steady", "elevator"),
-    [("arduplane_default_sluggish.bin", 2.9, 17.0), ("px4_default_heavy.ulg", 9.0, 46.0)],
+    [
+        ("arduplane_default_stock.bin", 4.8, 24.0),
+        ("arduplane_default_sluggish.bin", 2.9, 17.0),
+        ("px4_default_heavy.ulg", 9.0, 46.0),
+    ],
 )
 def test_default_logs_give_roll_and_pitch(run, name, steady, elevator):
     roll, pitch, yaw = run("identify", f"../cases/{name}", "--axis=all")["axes"].values()

@@ -10,7 +10,7 @@ from rls_forgetting.aircraft.axes import AXES, Axis
 from rls_forgetting.identification.data.record import grid_step, record_of
 from rls_forgetting.identification.data.screening import screen
 from rls_forgetting.identification.data.windows import Windows, find_windows, only_rows
-from rls_forgetting.identification.diagnosis.changes import MOST_CHANGES, partition
+from rls_forgetting.identification.diagnosis.changes import GUIDES, MOST_CHANGES, partition
 from rls_forgetting.identification.diagnosis.response import (
     Response,
     find_feedback,
@@ -163,7 +163,9 @@ def assess(
     if flight.axis == "pitch" and cross and (delay is None or servo is None):
         known = _with_aileron_lags(windows, known, roll)
 
-    with progress_bar("fitting", 2 + 3 * MOST_CHANGES, "fits", progress) as bar:
+    # An unstable candidate overflows, and is then known by its infinite cost.
+    fits = 1 + len(GUIDES) + 3 * MOST_CHANGES
+    with progress_bar("fitting", fits, "fits", progress) as bar, np.errstate(all="ignore"):
 
         def fitted(windows: Windows, among: Mask, like: Part | None) -> Part:
             bar.update()

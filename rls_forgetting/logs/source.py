@@ -148,7 +148,7 @@ class Channels:
 
 
 CONTEXT = frozenset(
-    {"mode", "eas2tas", "roll_dmod", "pitch_dmod"}
+    {"mode", "eas2tas", "roll_dmod", "pitch_dmod", "normal_acceleration"}
     | {f"{name}_demand" for name in ("roll", "pitch", "roll_rate", "pitch_rate", "yaw_rate")}
     | {f"{name}_demand" for name in ("aileron", "elevator", "rudder")}
 )
@@ -193,8 +193,9 @@ class Flight:
         "pitch_rate", "yaw_rate", the surfaces, "airspeed" (m/s), "alpha", "beta", "height" and
         "airborne". The keys in `CONTEXT` are the autopilot's: demands such as "roll_demand" (rad)
         and "roll_rate_demand" (rad/s), which are NaN while their loop is off; "mode"; "eas2tas";
-        ArduPlane's slew limiter, "roll_dmod" and "pitch_dmod"; and a surface's demand, such as
-        "aileron_demand", where saturation made the two differ.
+        ArduPlane's slew limiter, "roll_dmod" and "pitch_dmod", and its "normal_acceleration"
+        (m/s², down); and a surface's demand, such as "aileron_demand", where saturation made the
+        two differ.
     not_flying : dict of ndarray
         The rows that the log's flags mark as "disarmed", "on the ground" or "hovering".
     vehicle : str

@@ -113,11 +113,59 @@ def test_an_axis_that_only_trembles_beside_another_is_refused():
     assert "roll axis was not excited" in assess(axis_of(COLUMNS | small, "roll")).unusable
 
 
-def test_a_yaw_damper_is_not_taken_for_the_aircraft():
-    rate = noise(30, (0.3, 1.5), 0.3, 2)
-    rudder = -0.1 * signal.lfilter([1, -1], [1, -0.96], rate)
-    flight = flight_at(50, 0 * rate, rate, np.roll(rudder, 1), axis="yaw")
+@pytest.mark.parametrize(("pole", "rows"), [(0.96, 1), (0.96, 0), (0.99, 0), (0.9, 1)])
+def test_a_yaw_damper_is_not_taken_for_the_aircraft(pole, rows):
+    rate = noise(30, (0.1, 1.5), 0.3, 2)
+    rudder = -0.1 * signal.lfilter([1, -1], [1, -pole], rate)
+    flight = flight_at(50, 0 * rate, rate, np.roll(rudder, rows), axis="yaw")
     assert assess(flight).unusable
+
+
+def pitch_in_gusts(seed, own_lift=0.0, offset=0.0, vibration=0.1, works=True):
+    """Steps of 6° under an autopilot at 20 m/s. The elevator's power is 30, after 0.07 s."""
+    a = np.array([[-4, -120, 0, 30], [1, -15, 0, -own_lift], [1, 0, 0, 0], [-1.2, 0, -7, -14]])
+    time = np.arange(2500) / 50
+    inputs = np.c_[noise(50, (0.05, 3), 0.015, seed), 0.1 * np.sign(np.sin(time))]
+    b = np.c_[a[:, 1], [0, 0, 0, 7]]
+    states = signal.lsim((a, b, np.eye(4), np.zeros((4, 2))), inputs, time)[1]
+    rate, _, pitch, surface = states.T
+    turning, heaving, _, moving = a @ states.T + b @ inputs.T
+    normal = works * (20 * (heaving - rate) - offset * turning)
+    more = {"normal_acceleration": normal + noise(50, (1, 24), vibration, seed + 1)}
+    command = surface + moving / 14
+    rate = rate + noise(50, (1, 24), 0.005, seed + 2)
+    elevator = (command + np.roll(command, 1)) / 2
+    return flight_at(50, pitch, rate, elevator, axis="pitch", more=more)
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize(
+    "sensor", [{}, {"own_lift": 0.4}, {"offset": 0.15}, {"offset": -0.15}, {"vibration": 1.0}]
+)
+def test_an_accelerometer_gives_the_elevators_power_in_gusts(sensor, seed):
+    found = assess(pitch_in_gusts(seed, **sensor), servo=1 / 14)
+    assert not found.unusable
+    assert found.model.effectiveness == pytest.approx(30, rel=0.15)
+    assert abs(found.model.effectiveness - 30) < 2 * found.model.std["elevator"] < 6
+
+
+def test_an_accelerometer_that_only_vibrates_changes_nothing():
+    flight = pitch_in_gusts(0, works=False)
+    assert assess(flight).model.fit == assess(replace(flight, more={})).model.fit
+
+
+def test_one_turn_in_a_pitch_flight_does_not_spoil_its_validation():
+    burst = np.exp(-((np.arange(1500) / 50 - 8) ** 2))
+    turn = {"p": 2 * burst + 0.01 * COLUMNS["p"], "r": 0.5 * burst + 0.01 * COLUMNS["r"]}
+    found = assess(axis_of(COLUMNS | turn, "pitch", without=("alpha",)))
+    assert found.validation.explained > 0.95
+
+
+def test_a_vane_that_agrees_only_with_the_airspeed_is_fitted_without_it_too():
+    speed = 20 + 4 * np.sin(np.arange(1500) / 60)
+    alpha = COLUMNS["alpha"] - 0.02 * (speed - 20)
+    found = assess(axis_of(COLUMNS | {"alpha": alpha, "airspeed": speed}, "pitch"))
+    assert found.model.effectiveness == pytest.approx(PITCH["elevator"], rel=0.25)
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -85,6 +85,13 @@ def test_a_weak_end_that_cannot_be_fitted_is_not_taken_for_the_ground():
     assert "gives the fit before it" in found.unusable
 
 
+def test_a_flare_without_an_airspeed_is_left_out_and_is_no_change():
+    found = assess(fly(replace(SORTIE, seconds=56.0, damage=(48.0, 0.25), gust=0.12)))
+    assert (found.unusable, found.changes) == ("", [])
+    assert found.model.effectiveness == pytest.approx(40, rel=0.15)
+    assert any("it had landed, or the aileron had failed" in line for line in found.warnings)
+
+
 def test_an_airspeed_that_is_not_logged_widens_the_errors_and_is_no_change():
     flight = fly(replace(SORTIE, seconds=90.0, airspeed=0.3, gust=0.01))
     found = assess(replace(flight, more={}))

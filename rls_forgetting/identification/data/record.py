@@ -32,9 +32,10 @@ NEGLIGIBLE = 1e-5
 """A further signal that varies by less is a constant, or what rounding has left of one."""
 SURFACES = tuple(axis.surface for axis in AXES.values())
 ROLLING = ("p·p", "p·r", "p·p'")
-KNOWN = ("roll", "bank", "level", "speed", *ROLLING)
+LIFT = "normal_acceleration"
+KNOWN = ("roll", "bank", "level", "speed", *ROLLING, LIFT)
 LATERAL = ("roll", "pitch", "roll_rate", "yaw_rate", "beta", "aileron", "rudder")
-LONGITUDINAL = ("roll", "pitch", "roll_rate", "pitch_rate", "yaw_rate", "alpha", "elevator")
+LONGITUDINAL = ("roll", "pitch", "roll_rate", "pitch_rate", "yaw_rate", "alpha", "elevator", LIFT)
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +99,8 @@ class Record:
             p, r = (lagged(signals[name], self.step, 0.03) for name in ("roll_rate", "yaw_rate"))
             products = p * p, p * r, p * np.diff(p, prepend=p[0]) / self.step
             known |= dict(zip(ROLLING, products, strict=True)) if np.abs(p).max() > 0.5 else {}
+        if LIFT in signals:
+            known[LIFT] = (signals[LIFT] + earlier(signals[LIFT])) / 2
         if self.airspeed:
             known["speed"] = self.speed
         return {n: self.washed(values) for n, values in known.items() if values.std() > NEGLIGIBLE}

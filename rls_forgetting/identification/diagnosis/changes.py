@@ -8,6 +8,7 @@ windows, in time linear in the log. Both sides of a likely change are then fitte
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -25,10 +26,14 @@ BLOCK, FEWEST, TOGETHER = 600, 4, 4
 """Windows: at a time, on each side of a change, and in a group whose errors may be alike."""
 IDLE = 0.1
 """Of the surface's effect in flight. With less, the aircraft is taken not to be flying."""
+LANDING = 10.0
+"""Seconds. A shorter end of the flying that has no fit of its own is the flare and touch-down."""
 SCANNED = 4.5
 """The significance level, in standard errors, for the best of all the places that are scanned."""
 CHANGED = 1.25
 """The least ratio between two parts' responses that is reported as a change."""
+GUIDES = (0.5, 1 / 8), (0.5, 1 / 16), (0.75, 1 / 8), (0.25, 1 / 8)
+"""The middle and half the length of each share of a log in which its flying is sought."""
 SPEED_RANGE = 2.0
 """The ratio of airspeeds that one flight may span."""
 Fit = Callable[[Mask], Part]
@@ -71,11 +76,12 @@ def partition(
 def _cut(windows: Windows, whole: Part, fit: Fit) -> list[Part]:
     """Cut at each likely change. A part whose own fit is refused is held against a usable one."""
     parts, index, number = [whole], 0, np.arange(len(windows.flying))
-    guides = []
+    guides: list[Part] = []
     if whole.trial and whole.unusable and not windows.airspeed and windows.flying.sum() > 60:
         # Unmarked time on the ground spoils the whole fit, and lies mostly at the log's ends.
         rank = np.cumsum(windows.flying) / windows.flying.sum()
-        guides.append(fit(windows.flying & (np.abs(rank - 0.5) < 1 / 8)))
+        tried = (fit(windows.flying & (np.abs(rank - at) < reach)) for at, reach in GUIDES)
+        guides += islice((part for part in tried if part.hovers or not part.unusable), 1)
     while index < len(parts) and len(parts) <= MOST_CHANGES:
         part = parts[index]
         judge = next((p for p in (part, *parts, *guides) if p.hovers or not p.unusable), part)
@@ -138,6 +144,8 @@ def _why_idle(windows: Windows, part: Part, parts: list[Part]) -> str:
     peak, other = (windows.activity[each.among].max(initial=0.0) for each in (part, sound))
     if peak < other / 16:  # feedback and noise would pass for a change
         return QUIET
+    if part is parts[-1] and windows.seconds(part.among) < LANDING:
+        return NO_EFFECT
     share, error = _effect(windows, part.among, sound.trial)
     return NO_EFFECT if abs(share) < max(IDLE, SIGNIFICANT * error) else ""
 
@@ -255,9 +263,7 @@ def _sums(windows: Windows, among: Mask, trial: Trial) -> Floats:
     """By window: rows, Σe², and Σx² and Σx·e for the surface and for the damping, all whitened."""
     flight, structure, theta = windows.flight, trial.predictor.structure, trial.theta
     starts = (flight.stamps[windows.edges[:-1]] - flight.origin) / SECOND
-    terms = [
-        structure.index(structure.states[0], n[0]) for n in (structure.surfaces, structure.states)
-    ]
+    terms = trial.predictor.own_terms[::-1]
     sums, chosen = np.zeros((6, len(among))), np.flatnonzero(among)
     for block in np.array_split(chosen, len(chosen) // BLOCK + 1):
         mask = np.zeros_like(among)

@@ -30,6 +30,8 @@ SAMPLES_A_CYCLE = 3.0
 """Nothing faster is reported."""
 LONGEST_LAG = 0.1
 """Seconds by which a logged command may trail the state that it answers."""
+YAW_WASHOUT = 0.5
+"""Seconds: a usual time constant of a yaw damper's washout."""
 TIED = 0.002
 """Less of the surface's variance than this is rounding and noise, not a test input."""
 
@@ -136,6 +138,8 @@ def find_feedback(record: Record) -> Feedback:
     if axis.name == "yaw":  # a rudder also coordinates turns
         names |= {name: name for name in ("roll", "aileron") if name in record.motion}
     states = np.array([steady(name) for name in names.values()])
+    if axis.name == "yaw":  # a yaw damper acts on the rate less its low-pass
+        states = np.vstack([states, lagged(states[0], record.step, YAW_WASHOUT)])
     index = np.arange(len(record))
     lags = np.arange(0.5, max(LONGEST_LAG / record.step, 1) + 0.1, 0.25)
 

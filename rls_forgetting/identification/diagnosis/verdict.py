@@ -181,7 +181,8 @@ def _fault_of_fit(windows: Windows, part: Part) -> str:
             "check that the signals share a clock, or give --delay"
         )
     demanded = response.instrument != surface
-    instant = _answer_time(model) < QUICKEST and response.excited < 2 * MOSTLY_FEEDBACK
+    led = response.excited < 2 * MOSTLY_FEEDBACK or model.total_lag < 0
+    instant = _answer_time(model) < QUICKEST and led
     if (
         instant
         or response.excited < ONLY_FEEDBACK

@@ -40,6 +40,11 @@ USUAL_SERVO = 0.04, 0.1
 """Seconds: the prior's centre and spread."""
 TAILS = 3.0
 """Degrees of freedom of the priors, which are Student's t."""
+GAIN_STEP = 0.07
+"""The search charges a χ² of 1 for a step of this share of an observer gain. The whitening filter
+can stand in for the gains, so they have little curvature, and undamped steps in them go astray."""
+CONVERGED = 0.2
+"""A step that gains a smaller χ² moves no estimate by half its standard error."""
 SPEED_STEP = 0.01
 """The transition matrix is worked out for airspeeds this share apart."""
 
@@ -57,6 +62,9 @@ class Predictor:
         self.record, self.structure, self.second_order = record, structure, second_order
         terms, surfaces, outputs = structure.terms, len(structure.surfaces), structure.measured
         self.delay, self.servo, self.slew = (len(terms) + k * surfaces for k in range(3))
+        rate = record.axis.rate
+        self.own_terms = [structure.index(rate, name) for name in (rate, record.axis.surface)]
+        """The places of the axis's damping and of its surface's power."""
         self.corrections = [(output, output) for output in range(outputs)]
         """The state that each gain corrects, and the output whose error it takes."""
         for flow in {*FLOW_RATES} & {*structure.states[outputs:]}:
@@ -64,10 +72,8 @@ class Predictor:
         self.gains = slice(self.slew + 1, self.slew + 1 + len(self.corrections))
         self.rows = len(record) + outputs * FLOOR_ROWS
         self.y = np.array([self.padded(record.motion[n]) for n in structure.states[:outputs]])
-        has_vane = bool({*FLOW_RATES} & {*structure.states[:outputs]})
-        floor = float(
-            np.interp(math.inf if has_vane else record.step, (GRID, 0.1), (FLOOR, COARSE_FLOOR))
-        )
+        coarseness = math.inf if structure.has_vane else record.step
+        floor = float(np.interp(coarseness, (GRID, 0.1), (FLOOR, COARSE_FLOOR)))
         for output, y in enumerate(self.y):
             size = math.sqrt(np.sum(y[: len(record)][record.scored] ** 2))
             y[len(record) + output * FLOOR_ROWS + ORDER + 1] = floor * size
@@ -91,8 +97,13 @@ class Predictor:
         self.high[self.slew :], self.low[self.gains] = 1.0, 0.3 * record.step
         self.low[self.gains][outputs:] = -1.0
         self.low[: self.delay] = [term.least for term in terms]
-        self.low[structure.index(record.axis.rate, record.axis.rate)] = -FASTEST / record.step
+        self.low[self.own_terms[0]] = -FASTEST / record.step
         self.high[: self.delay] = [term.most for term in terms]
+
+    @property
+    def priors(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """Each parameter's usual value, its spread and its two bounds."""
+        return self.usual, self.spread, self.low, self.high
 
     def padded(self, values: NDArray[Any], fill: float = 0.0) -> Floats:
         """One value for each of the record's rows, with the floor's rows after them."""
@@ -288,14 +299,16 @@ def refine(trial: Trial, free: list[int], steps: int = 20) -> Trial:
     """Levenberg and Marquardt's search over the free parameters, within their bounds."""
     predictor, caution = trial.predictor, 1e-6
     low, high = predictor.low[free], predictor.high[free]
-    # A χ² of 0.2 moves no estimate by half its standard error.
-    enough = 0.2 + 1e-4 * predictor.rows
+    is_gain = np.array(free) >= predictor.gains.start
     for _ in range(steps * math.isfinite(trial.cost)):
         (matrix, side), now = trial.normal_equations(free, trial.slopes(free)), trial.theta[free]
+        if not np.isfinite(matrix).all():
+            break
+        matrix += np.diag(is_gain / (GAIN_STEP * (np.abs(now) + 1.5 * GRID)) ** 2)
         moving = ~(((now <= low) & (side < 0)) | ((now >= high) & (side > 0)))
         for _ in range(8):
             move = _bounded_step(matrix, side, moving, low - now, high - now, caution)
-            if move @ side < enough:
+            if move @ side < CONVERGED:
                 return trial
             theta = trial.theta.copy()
             theta[free] = np.clip(now + move, low, high)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from rls_forgetting.aircraft.servo import earlier, recursion
-from rls_forgetting.identification.data.record import AHEAD, Record, lagged
+from rls_forgetting.identification.data.record import AHEAD, LIFT, Record, lagged
 from rls_forgetting.identification.fit import solve
 from rls_forgetting.identification.fit.prediction_error import (
     Predictor,
@@ -20,7 +20,11 @@ from rls_forgetting.identification.fit.prediction_error import (
     attempt,
     refine,
 )
-from rls_forgetting.identification.models.structures import FLOW_RATES, structure_for
+from rls_forgetting.identification.models.structures import (
+    FLOW_RATES,
+    structure_for,
+    with_accelerometer,
+)
 from rls_forgetting.logs.source import Floats, Stamps
 
 DELAYS, EARLY = (0.0, 0.03, 0.06, 0.1, 0.15, 0.21, 0.28), (-0.03, -0.06, -0.1, -0.15)
@@ -40,6 +44,9 @@ CLEAR = 10.0
 """The rate's variance over that of the simulation's error, above which every second counts."""
 WRONG_AIRSPEED = 0.1
 """χ² a row by which the fit must be better without the airspeed, for that to be distrusted."""
+LIFT_ERROR = 0.07
+"""Of the elevator's power by the accelerometer, which also feels the elevator's own lift, and the
+pitch acceleration where it is not at the centre of gravity."""
 Priors = tuple[tuple[float, float], tuple[float, float]]
 """The centre and the spread of the dead time, and of the servo."""
 
@@ -75,19 +82,23 @@ class Choice:
 def search(record: Record, known: Known) -> Choice:
     """Fit the structure that the record allows."""
     predictor, free = _problem(record, known)
-    starts = (refine(attempt(predictor, theta), free, 4) for theta in _starts(predictor, known))
+    starts = (refine(attempt(predictor, theta), free, 8) for theta in _starts(predictor, known))
     best = reweighted(min(starts, key=_cost), free)
     if np.ptp(record.speed) > 0.1:
-        plain, loose = _problem(record.without_airspeed(), known)
+        plain, loose = _problem(record.without_airspeed(), known, predictor.structure.has_vane)
         trial = refine(attempt(plain, carried_over(best, plain), best.weights), loose, 3)
         if trial.cost < best.cost - WRONG_AIRSPEED * len(record):
             best, free = reweighted(trial, loose), loose
-    best = _with_rate_limit(best, free)
+    best = _with_rate_limit(_with_less_damping(best, free), free)
     free = free + [best.predictor.slew] * bool(best.theta[best.predictor.slew])
-    if known.servo is not None or known.usual_lags:
-        return Choice(best, free, [], None)
-    choice = _with_servo(best, free)
-    return _with_second_order(choice.best, free) or choice
+    if known.servo is not None or (
+        known.usual_lags and best.theta[predictor.servo] < SLOWEST_SERVO
+    ):
+        choice = Choice(best, free, [], None)
+    else:
+        choice = _with_servo(best, free)
+        choice = _with_second_order(choice.best, free) or choice
+    return _with_measured_lift(choice.best, choice.free) or choice
 
 
 def carried_over(trial: Trial, predictor: Predictor) -> Floats:
@@ -166,10 +177,10 @@ def _cost(trial: Trial) -> float:
     return trial.cost
 
 
-def _problem(record: Record, known: Known) -> tuple[Predictor, list[int]]:
+def _problem(record: Record, known: Known, vane: bool | None = None) -> tuple[Predictor, list[int]]:
     """The predictor, and the places of the parameters to search."""
     predictor = Predictor(
-        record, structure_for(record, known.angle, known.cross), known.second_order
+        record, structure_for(record, known.angle, known.cross, vane), known.second_order
     )
     for at, prior in zip((predictor.delay, predictor.servo), known.usual_lags or (), strict=False):
         predictor.usual[at], predictor.spread[at] = prior
@@ -210,6 +221,13 @@ def _starts(predictor: Predictor, known: Known) -> list[Floats]:
             spring = structure.index(rate, flow)
             theta[spring] = -sign * max(-sign * theta[spring], 1.0)
         found.append(np.clip(theta, predictor.low, predictor.high))
+    if structure.states[structure.measured :] == ("beta",) and rates[1:]:
+        # A rough sideslip hides the weathercock stiffness, and at none there is a false minimum.
+        found.append(stiff := found[-1].copy())
+        stiff[structure.index("yaw_rate", "beta")] *= 10
+        stiff[structure.index("roll_rate", "beta")] = (
+            -stiff[structure.index("yaw_rate", "beta")] / 3
+        )
     return found
 
 
@@ -252,6 +270,19 @@ def _regress(
     return float(moments[0, 0] - values @ moments[1:, 0]) * (10.0 if values[0] > 0 else 1.0)
 
 
+def _with_less_damping(best: Trial, free: list[int]) -> Trial:
+    """With α hidden, Mq trades against Mα along a valley so flat that the search stalls in it."""
+    predictor, at = best.predictor, best.predictor.own_terms[0]
+    while predictor.structure.states[predictor.structure.measured :] == ("alpha",):
+        theta = best.theta.copy()
+        theta[at] = min(theta[at] / 2, predictor.high[at])
+        trial = refine(attempt(predictor, theta, best.weights), [k for k in free if k != at], 6)
+        if not trial.cost < best.cost - 1:
+            break
+        best = trial
+    return best
+
+
 def _with_rate_limit(best: Trial, free: list[int]) -> Trial:
     """A rate limit that is left out passes for a slower servo, and so for more damping."""
     predictor, record = best.predictor, best.predictor.record
@@ -278,16 +309,63 @@ def _with_second_order(best: Trial, free: list[int]) -> Choice | None:
     predictor.second_order = True
     theta[predictor.servo] = servo = max(theta[predictor.servo], 0.35 * lag)
     theta[predictor.delay] = lag - servo
-    trial = refine(attempt(predictor, theta, best.weights), free, 8)
+    # The lags and the axis's own terms settle first, or their error sends the others astray.
+    first = [k for k in (*predictor.own_terms, predictor.delay, predictor.servo) if k in free]
+    trial = refine(refine(attempt(predictor, theta, best.weights), first, 4), free, 12)
     better = trial.cost < best.cost - WORTH_A_TERM * inflation(best)
     return Choice(trial, free, [], None) if better else None
+
+
+def _with_measured_lift(best: Trial, free: list[int]) -> Choice | None:
+    """Take Mq, the elevator's power and its lags from a fit with the accelerometer in place of α.
+
+    Gusts pitch the aircraft through α, so that fit knows the disturbance, and its error is several
+    times smaller. In calm air α only follows the rate, and that fit is no better.
+    """
+    source, record = best.predictor, best.predictor.record
+    if LIFT not in record.known or source.structure.has_vane:
+        return None
+    lone = Predictor(record, with_accelerometer(source.structure), source.second_order)
+    signals = ("alpha" if term.signal == LIFT else term.signal for term in lone.structure.terms)
+    places = [source.structure.index("pitch_rate", signal) for signal in signals]
+    places += range(source.delay, source.gains.start + 1)
+    lags = slice(lone.delay, None)
+    for mine, theirs in zip(lone.priors, source.priors, strict=True):
+        mine[lags] = theirs[places[lags]]
+    theta, loose = best.theta[places], [k for k, place in enumerate(places) if place in free]
+    theta[lone.structure.index("pitch_rate", LIFT)] = 0.0
+    trial = refine(attempt(lone, theta, best.weights), loose)
+    if not trial.cost < best.cost - DECISIVE * inflation(best):
+        return None
+    # Without the gusts, a wheel on the ground or a stall stands out as well.
+    trial = reweighted(trial, loose)
+    weights = np.minimum(trial.weights, best.weights)
+    matrix = trial.normal_equations(loose, trial.slopes(loose))[0]
+    errors = np.sqrt(np.diag(solve(matrix, np.eye(len(loose)))) * inflation(trial))
+    taken = [k for k in (*lone.own_terms, lone.delay, lone.servo) if k in loose]
+    fixed, spreads = [places[k] for k in taken], errors[[loose.index(k) for k in taken]]
+    stiffness = source.structure.index("pitch_rate", "alpha")
+
+    def held(start: Trial, factor: float) -> Trial:
+        predictor = Predictor(record, source.structure, source.second_order)
+        theta, values = start.theta.copy(), trial.theta[taken]
+        values[:2] *= factor
+        theta[stiffness] *= values[1] / theta[fixed[1]]  # which keeps the steady response
+        theta[-1] = 0.0  # the observer's correction of α may be unstable for another aircraft
+        theta[fixed], pinned = values, (values, spreads, values, values)
+        for mine, theirs, value in zip(predictor.priors, source.priors, pinned, strict=True):
+            mine[:], mine[fixed] = theirs, value
+        return refine(attempt(predictor, theta, weights), free, 8)
+
+    best = held(best, 1.0)
+    rivals = [(held(best, math.exp(x * LIFT_ERROR)), WORTH_A_TERM) for x in (-2, 2)]
+    return Choice(best, free, rivals, None) if math.isfinite(best.cost) else None
 
 
 def inflation(trial: Trial) -> float:
     """How many times a χ² overstates the evidence, since errors are neither white nor even."""
     predictor, record = trial.predictor, trial.predictor.record
-    rate, starts = record.axis.rate, blocks(record)
-    slopes = trial.slopes([predictor.structure.index(rate, n) for n in (rate, record.axis.surface)])
+    slopes, starts = trial.slopes(predictor.own_terms), blocks(record)
     ratios = np.sum(scores(trial, slopes, starts) ** 2, axis=1) / (
         np.sum(slopes**2, (0, 2)) + 1e-300
     )
@@ -295,8 +373,7 @@ def inflation(trial: Trial) -> float:
 
 
 def _damping(trial: Trial) -> float:
-    rate = trial.predictor.record.axis.rate
-    return float(-trial.theta[trial.predictor.structure.index(rate, rate)])
+    return float(-trial.theta[trial.predictor.own_terms[0]])
 
 
 def _is_swapped(trial: Trial) -> bool:
@@ -352,8 +429,12 @@ def _with_servo(start: Trial, free: list[int]) -> Choice:
     if rival.cost < best.cost - DECISIVE * unit and _is_plausible(rival):
         best = rival
     least, other = best.cost, leaders.get(not _is_swapped(best))
+    # A lag within half a step only smooths the hold between the log's samples.
+    unresolved = best.theta[at] < predictor.record.step / 2
+    # The modes that one axis alone lacks pass for a lag too, so there it needs more evidence.
+    needed = WORTH_A_TERM if len(predictor.structure.states) > 1 else CLOSE
     for trial in tried:
-        if trial.theta[at] == 0 and trial.cost < least + WORTH_A_TERM * unit:
+        if trial.theta[at] == 0 and (unresolved or trial.cost < least + needed * unit):
             best = trial
     rivals = [
         (trial, max(trial.cost - least, 0.0) / unit)

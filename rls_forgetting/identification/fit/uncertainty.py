@@ -125,10 +125,13 @@ class Estimate:
         record, trial, rows = self.record, self.trial, len(self.record)
         edges = self._edges(FOLDS, self._work)
         pulls, misses = scores(trial, self._slopes, edges), np.zeros(rows)
-        simulator = _Simulator(self.predictor)
+        simulator, terms = _Simulator(self.predictor), self.predictor.structure.terms
+        # The terms outside the model keep their values: one turn may be all that shows them.
+        refit = np.array([k >= len(terms) or terms[k].signal not in OUTSIDE for k in self.free])
         for pull, a, b in zip(pulls.T, edges, [*edges[1:], rows], strict=True):
             rest = self._matrix - sum(each[:, a:b] @ each[:, a:b].T for each in self._slopes)
-            misses[a:b] = simulator.run(self._moved(-solve(rest, pull, 1e-3))).errors[0, a:b]
+            move = -solve(rest * np.outer(refit, refit), pull * refit, 1e-3)
+            misses[a:b] = simulator.run(self._moved(move)).errors[0, a:b]
         rate, motion = record.signals[record.axis.rate], record.motion[record.axis.rate]
         misses = np.clip(np.nan_to_num(misses, nan=1e3), -1e3, 1e3)
         weights = trial.weights[:rows]

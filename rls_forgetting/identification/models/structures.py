@@ -23,7 +23,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rls_forgetting.aircraft.servo import earlier
-from rls_forgetting.identification.data.record import ROLLING, SURFACES, Record, lagged
+from rls_forgetting.identification.data.record import LIFT, ROLLING, SURFACES, Record, lagged
 
 GRAVITY = 9.81
 TOGETHER = 0.8
@@ -33,6 +33,9 @@ VANE_AGREES = 0.5
 measured. Working vanes give over 0.8, and unconnected or synthetic ones under 0.3."""
 LIFT_SLOPE = 45.0
 """The most CLα/CL, per rad: a wing that cruises at a lift coefficient of 0.11."""
+AFT_LIMIT = 0.1
+"""The most Mα/Zα², which is a static margin of about −4%. Where α is hidden, a far less stable
+aircraft with far more damping can have the response of the true one."""
 FLOW_RATES = {"alpha": ("pitch_rate", 1.0), "beta": ("yaw_rate", -1.0)}
 """The rate that turns the aircraft into each flow angle, and its sign."""
 
@@ -61,7 +64,7 @@ class Term(NamedTuple):
 def speed_power(state: str, signal: str) -> int:
     """The power of the airspeed in the effect of a signal on a state's rate of change."""
     if state.endswith("_rate"):
-        return 0 if signal in ("speed", *ROLLING) else 1 if signal.endswith("_rate") else 2
+        return 0 if signal in ("speed", LIFT, *ROLLING) else 1 if signal.endswith("_rate") else 2
     if state not in FLOW_RATES or signal.endswith("_rate"):
         return 0
     return 1 if signal == state or signal in SURFACES else -1
@@ -79,13 +82,23 @@ class Structure:
     mix: float = 0.0
     """The rudder per unit of aileron that is fitted as a part of the aileron."""
 
+    @property
+    def has_vane(self) -> bool:
+        """Whether the flow angle is measured."""
+        return self.states[self.measured - 1] in FLOW_RATES
+
     def index(self, state: str, signal: str) -> int:
         """The place of a term."""
         return [term[:2] for term in self.terms].index((state, signal))
 
 
-def structure_for(record: Record, angle: bool = True, cross: bool = True) -> Structure:
-    """The fullest structure whose signals are there. Without `cross`, only the axis's own."""
+def structure_for(
+    record: Record, angle: bool = True, cross: bool = True, vane: bool | None = None
+) -> Structure:
+    """The fullest structure whose signals are there. Without `cross`, only the axis's own.
+
+    `vane` is whether the flow angle counts as measured, if that has been decided.
+    """
     axis, flow = record.axis, record.axis.flow_angle
     others = {"roll": ["yaw_rate"], "pitch": [], "yaw": ["roll_rate"]}[axis.name] * cross
     rates = [axis.rate, *(name for name in others if name in record.signals)]
@@ -95,7 +108,8 @@ def structure_for(record: Record, angle: bool = True, cross: bool = True) -> Str
         mix = 0.0
     surfaces = surfaces[:1] if together else surfaces
     has_flow = FLOW_RATES[flow][0] in rates
-    vane = cross and has_flow and _is_vane(record, flow)
+    if vane is None:
+        vane = cross and has_flow and _is_vane(record, flow)
     states = (*rates, *[flow] * has_flow)
 
     falling = GRAVITY / record.airspeed if record.airspeed else 0.4
@@ -117,7 +131,7 @@ def structure_for(record: Record, angle: bool = True, cross: bool = True) -> Str
         Term("beta", "roll_rate", 0.0, 0.1),
         Term("beta", "bank", *gravity),
         Term("pitch_rate", "pitch_rate", -3.0, 5.0, -0.1),
-        Term("pitch_rate", "alpha", -10.0, 300.0),
+        Term("pitch_rate", "alpha", -10.0, 300.0, math.inf if vane else AFT_LIMIT * lift**2),
         Term("pitch_rate", "speed", 0.0, 3.0),
         *(Term("pitch_rate", name, 0.0, 1.0) for name in ROLLING),
         Term("alpha", "alpha", -lift, lift, *bounds),
@@ -140,6 +154,13 @@ def structure_for(record: Record, angle: bool = True, cross: bool = True) -> Str
     terms = [t for t in terms if t.state in states and t.signal in there and (t.usual or t.spread)]
     name = "short period" if flow == "alpha" else "lateral-directional" if rates[1:] else "one axis"
     return Structure(name, states, len(rates) + vane, tuple(surfaces), tuple(terms), mix)
+
+
+def with_accelerometer(structure: Structure) -> Structure:
+    """The pitch equation alone, with the normal acceleration, which is v²·α, in place of α."""
+    kept = [t for t in structure.terms if t.state == "pitch_rate" and t.signal != "alpha"]
+    terms = (*kept, Term("pitch_rate", LIFT, 0.0, 1.0))
+    return Structure("one axis", ("pitch_rate",), 1, structure.surfaces, terms)
 
 
 def rudder_mix(record: Record) -> tuple[float, float]:

@@ -52,6 +52,7 @@ def add(known: Known) -> None:
         known.offer(surface, f"RATE.{letter}Out")
     known.offer("airspeed", "CTUN.As", "CTUN.Aspd", own=True)
     known.offer("airspeed", "ARSP.Airspeed")
+    known.offer("normal_acceleration", "IMU.AccZ")
     known.offer("alpha", "AOA.AOA", unit=DEGREE)
     known.offer("beta", "AOA.SSA", unit=DEGREE)
     known.estimate("AOA.AOA", "AOA.SSA")
