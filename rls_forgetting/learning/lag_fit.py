@@ -42,6 +42,9 @@ WRONG_SIGN = 1e-3
 # Significance, as log odds: the prior against a rate limit and against a backlash, and the
 # distance from the best at which a servo is ruled out.
 NONLINEAR, RULED_OUT = 1.5, 5.0
+# The search's noise model favours the servo in use, so a rival is picked with this share of the
+# prior. The two are then compared with the whole prior, each under a noise model of its own.
+CHALLENGE = 0.3
 
 
 class Fit(NamedTuple):
@@ -86,7 +89,7 @@ class Regression:
         for _ in range(passes):
             yield
             likelihood, effects = yield from self._search(colour)
-            odds = likelihood + prior
+            odds = likelihood + prior * (CHALLENGE if in_use else 1.0)
             best = divmod(int(np.argmax(odds)), odds.shape[1])
             yield
             colour[:], white, past, score = self._refine(best, colour)
@@ -116,7 +119,8 @@ class Regression:
             float(self._lags[row]),
             *(float(of[column]) for of in (bank.time_constants, bank.rate_limits, bank.backlashes)),
         )
-        left = likelihood[row] >= likelihood[best] - RULED_OUT  # no prior may rule a servo out
+        at_lag = likelihood[(in_use or best)[0]]
+        left = at_lag >= at_lag.max() - RULED_OUT  # no prior may rule a servo out
         worst = servo._replace(
             rate_limit=float(bank.rate_limits[left].min()),
             backlash=float(bank.backlashes[left].max()),
