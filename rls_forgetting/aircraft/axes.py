@@ -12,14 +12,14 @@ from rls_forgetting.aircraft.state import State
 from rls_forgetting.aircraft.terms import TERMS
 from rls_forgetting.errors import InputError, nearest
 
-# Physical: −Zα/V of a small aircraft at its reference airspeed, in 1/s. In the short period the
-# angle of attack obeys  α̇ = q − HEAVE·v·α.
-HEAVE = 6.0
+# Physical: −Zα/V is about HEAVE·√|Mα|, and within HEAVES, in 1/s. USUAL_STIFFNESS is a usual |Mα|.
+HEAVE, HEAVES, USUAL_STIFFNESS = 0.75, (2.0, 12.0), 50.0
 
 
-def next_alpha(alpha: float, pitch_rate: float, speed: float, dt: float) -> float:
-    """Return the angle of attack dt seconds on, by the short-period approximation."""
-    return alpha + (alpha - pitch_rate / (HEAVE * speed)) * math.expm1(-HEAVE * speed * dt)
+def next_alpha(alpha: float, pitch_rate: float, speed: float, dt: float, stiffness: float) -> float:
+    """Return the angle of attack dt seconds on, by α̇ = q + (Zα/V)·v·α. `stiffness` is Mα."""
+    heave = speed * min(max(HEAVE * math.sqrt(abs(stiffness)), HEAVES[0]), HEAVES[1])
+    return alpha + (alpha - pitch_rate / heave) * math.expm1(-heave * dt)
 
 
 @dataclass(frozen=True)

@@ -160,7 +160,7 @@ class LimitCycle:
         self.caution = 1.0
         """Rises while it oscillates, and fades after: ten times slower with each return."""
         self.hertz = 0.0
-        self._fade = 0.3
+        self._fade, self._lag = 0.3, math.inf
         self._swings = 0
         self._lasted = self._since = self._before = 0.0
         self._direction, self._extreme = 1.0, 0.0
@@ -173,7 +173,10 @@ class LimitCycle:
 
     def sustained(self, now: ControlInputs, command: float, limit: float) -> bool:
         """Take the inputs and their command, and return whether to give up."""
-        dt = now.dt
+        dt, lag = now.dt, now.model.lag
+        if lag > self._lag:  # the model now holds part of the lag that `caution` stood in for
+            self.caution = max(self.caution * self._lag / lag, 1.0)
+        self._lag = lag
         self._since += dt
         self._travel += abs(now.state.rate) * dt
         self._model_travel += abs(now.reference_model.late_rate) * dt

@@ -162,8 +162,9 @@ class Follow(Design):
         ahead = state.rate + m.rate - m.late_rate
         others = model.others(angle + m.angle - m.late_angle, ahead)
         if self.axis.name == "pitch" and "alpha" not in state.more:  # the short period
-            self._alpha = next_alpha(self._alpha, (m.rate - drift) / gain, v, dt)
-            others += model.coefficient("alpha") * self._alpha
+            stiffness = model.coefficient("alpha")
+            self._alpha = next_alpha(self._alpha, (m.rate - drift) / gain, v, dt, stiffness)
+            others += stiffness * self._alpha
         others = share * others + (damping - b) * ahead / v
         behind = 0.0 if self._push is None else self._push - m.acceleration
         self._push = m.acceleration + behind * math.exp(-dt / (EASING * model.lag))

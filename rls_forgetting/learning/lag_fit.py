@@ -234,6 +234,8 @@ def _least_squares(table: Array) -> Array:
 # search. After a jump in the model, only the last SINCE_JUMP of the flight before it is kept.
 EVERY, SELDOM, WINDOW, ENOUGH, SINCE_JUMP = 0.3, 6.0, 8.0, 6.0, 1.0
 FEWEST_ROWS = 28
+# Physical: once a probed aircraft has turned by this many radians, no second fit is waited for.
+STRAYED = 0.4
 # Significance: standard deviations of L from zero for a fit to be used, and for it to be clear.
 USABLE_SIGMAS, CLEAR_SIGMAS = 4.0, 6.0
 # Significance, as log odds: for another servo, for another lag than a probe's, and for a longer or
@@ -287,7 +289,7 @@ class BatchFit:
         self._start: State | None = None
         self._stamp = self._first_row = self._weighted_from = 0
         self._step = self._area = self._waited = self._age = 0.0
-        self._clear_for = self._last_effect = 0.0
+        self._clear_for = self._last_effect = self._turned = 0.0
         self._every = EVERY
 
     def interrupt(self) -> None:
@@ -313,6 +315,7 @@ class BatchFit:
             return None
         self._area += state.surface * dt
         self._age += dt
+        self._turned += state.rate * dt
         self._waited += pace * dt
         if state.stamp - self._start.stamp >= SHORTEST_STEP:
             self._add_rows(self._start, state, speed)
@@ -386,6 +389,10 @@ class BatchFit:
         before, self._last_effect = self._last_effect, effect * usable
         if not self._last_effect:
             return None
+        if "alpha" in self._terms:
+            k = self._terms.index("alpha")
+            if fit.theta[k] ** 2 > USABLE_SIGMAS**2 * fit.covariance[k, k]:
+                self._cross.stiffness = 0.5 * (self._cross.stiffness + abs(fit.theta[k]))
         if self.searching:
             # Without a probe, this is what a fit of the feedback, or of a faulty log, looks like.
             unstable = fit.theta[1] > USABLE_SIGMAS * math.sqrt(fit.covariance[1, 1])
@@ -395,7 +402,7 @@ class BatchFit:
                 return None  # few aircraft lack damping, and a fit of the wrong sign often does
             if sigmas > CLEAR_SIGMAS:  # a very clear fit ends the search sooner
                 self._clear_for += self._every * min(sigmas / CLEAR_SIGMAS, 3.0)
-            if before * effect <= 0.0:
+            if before * effect <= 0.0 and not (self._probed and abs(self._turned) > STRAYED):
                 return None  # one early fit can take a long lag for the other sign
             self.searching = self._clear_for < ENOUGH
             if self.searching and not self._probed:
@@ -406,6 +413,7 @@ class BatchFit:
             needed = min(0.5 * moved * moved, MOST_FOR_L) + MANY_LOOKS * (not slower)
             if fit.advantage <= needed or (fit.servo.lag != servo.lag and sigmas < CLEAR_SIGMAS):
                 return self._finding(servo, fit.worst, None)
+            self._stated &= fit.servo.lag == servo.lag  # a lag that was fitted may be refined
         self._servo = fit.servo
         return self._finding(fit.servo, fit.worst, self._as_memory(fit))
 

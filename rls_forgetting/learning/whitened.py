@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from rls_forgetting.aircraft.axes import AXES, next_alpha
+from rls_forgetting.aircraft.axes import AXES, USUAL_STIFFNESS, next_alpha
 from rls_forgetting.aircraft.servo import Servo
 from rls_forgetting.aircraft.state import SECOND, State
 from rls_forgetting.aircraft.terms import TERMS
@@ -109,6 +109,8 @@ class CrossTerms:
         self.names = [term for term in settings.terms if term in AXES[settings.axis].cross]
         self._means: dict[str, float] = {}
         self._alpha = 0.0
+        self.stiffness = USUAL_STIFFNESS
+        """|Mα|, which sets the lag of the modelled α."""
         self.modelled = False
         """Whether α has had to be modelled."""
 
@@ -122,8 +124,9 @@ class CrossTerms:
                 values.append(min(max(value - mean, -1e3), 1e3))
             elif name == "alpha":
                 self.modelled = True
-                values.append(next_alpha(self._alpha, start.rate, speed, 0.5 * dt))
-                self._alpha = next_alpha(self._alpha, 0.5 * (start.rate + end.rate), speed, dt)
+                values.append(next_alpha(self._alpha, start.rate, speed, 0.5 * dt, self.stiffness))
+                rate = 0.5 * (start.rate + end.rate)
+                self._alpha = next_alpha(self._alpha, rate, speed, dt, self.stiffness)
             else:
                 values.append(0.0)
         return values
@@ -333,6 +336,9 @@ class Whitened(Method):
             row[self._rate] /= speed
         for k, value in zip(self._cross_places, self._cross.over(start, end, speed), strict=True):
             row[k] = gain * scales[k] * value
+            if self.settings.terms[k] == "alpha":
+                change = abs(theta[k] * scales[k]) - self._cross.stiffness
+                self._cross.stiffness += change * dt / (CROSS_MEMORY + dt)
         y = (end.rate - rate) / dt
         if self._surface is None:
             self.effect = self.settings.effectiveness

@@ -69,8 +69,9 @@ def test_a_structural_mode_is_reported_and_calmed(seed):
 @pytest.mark.parametrize("gust", [0.0, 1.0])
 def test_a_dead_surface_is_given_up_within_five_seconds_of_a_step(aircraft, gust):
     hazard = brief({"damage.time": 3.5, "damage.share": 0}, reference=steps(0.2), gust=gust)
-    result = fly(aircraft, hazard, 11, adaptive(aircraft, hazard))
-    assert "aileron" in result.fault and result.ended < 9.0
+    for seed in SEEDS:
+        result = fly(aircraft, hazard, seed, adaptive(aircraft, hazard))
+        assert "aileron" in result.fault and result.ended < 9.0
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -101,6 +102,14 @@ def test_pitch_is_probed_without_a_vane(seed):
     assert fly(TRAINER, hazard, seed, loop).fault is None
     assert loop.model["effectiveness"] == pytest.approx(30.0, abs=2 * loop.std["effectiveness"])
     assert loop.std["effectiveness"] < 10.0
+
+
+@pytest.mark.parametrize("name", ["aft CG", "wing rock"])
+def test_an_aircraft_that_runs_away_by_itself_is_caught_by_the_probe(name):
+    hazard = lasting(HAZARDS[name], 5.0)
+    for seed in SEEDS:
+        loop = adaptive(TRAINER, hazard, probe=True)
+        assert fly(TRAINER, hazard, seed, loop).found > 0.5 and loop.mode == "flying"
 
 
 def test_airborne_holds_only_while_it_is_repeated_and_not_refuted():

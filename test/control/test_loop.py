@@ -96,7 +96,8 @@ def test_a_probe_that_tells_nothing_is_given_up_within_five_seconds(seed):
     assert "probe told too little" in loop.fault
 
 
-def test_a_probe_in_cruise_refreshes_the_model():
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_probe_in_cruise_refreshes_the_model(seed):
     loop, modes = guessing(TRAINER._replace(effectiveness=70.0)), set()
 
     def level(time):
@@ -106,7 +107,7 @@ def test_a_probe_in_cruise_refreshes_the_model():
         return 0.0
 
     calm = Flight({"duration": 8.0, "gust.rms": 0.0}, reference=level)
-    assert fly(TRAINER, calm, 7, loop).found == pytest.approx(1.0, abs=0.15)
+    assert fly(TRAINER, calm, seed, loop).found == pytest.approx(1.0, abs=0.15)
     assert "probing" in modes and loop.mode == "flying"
 
 
@@ -189,8 +190,9 @@ def test_strong_gusts_do_not_shrink_the_estimate_of_a_quick_aircraft():
     assert np.mean(found) == pytest.approx(1.0, abs=0.1)
 
 
-def test_a_right_lag_is_not_traded_for_a_shorter_one_on_a_lossy_link():
+@pytest.mark.parametrize("seed", range(400, 403))
+def test_a_right_lag_is_not_traded_for_a_shorter_one_on_a_lossy_link(seed):
     loop = guessing(AIRCRAFT["racer"])
     flight = short(18.0, rate_hz=50.0, damage__share=3.0)
-    assert fly(AIRCRAFT["racer"], flight, 400, loop, lost=0.1).fault is None
+    assert fly(AIRCRAFT["racer"], flight, seed, loop, lost=0.1).fault is None
     assert loop.delay == AIRCRAFT["racer"].lag

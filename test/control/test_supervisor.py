@@ -140,8 +140,9 @@ def test_long_saturation_is_no_fault_and_winds_nothing_up(aircraft, share, size)
     flight = Flight(
         {"duration": 24.0, "damage.share": share}, reference=lambda time: size * steps(time)
     )
-    result = fly(aircraft, flight, 7, guessing(aircraft))
-    assert result.fault is None and result.worst_roll < 0.4 * size + 0.3
+    for seed in (7, 8):
+        result = fly(aircraft, flight, seed, guessing(aircraft))
+        assert result.fault is None and result.worst_roll < 0.4 * size + 0.3
 
 
 def test_a_pitot_that_fails_in_flight_raises_no_gain():
@@ -202,9 +203,10 @@ def test_a_lively_pilot_does_not_make_the_roll_probe_violent(seconds):
     assert loop.mode == "flying" and max(angles) < math.radians(40)
 
 
-def test_noise_through_the_gain_of_a_weak_surface_is_no_oscillation():
+@pytest.mark.parametrize("seed", range(7, 10))
+def test_noise_through_the_gain_of_a_weak_surface_is_no_oscillation(seed):
     airliner = TRAINER._replace(damping=-1.2, effectiveness=0.37, gust=0.01, kp=1.0, kd=1.8)
     level = Flight({"duration": 40.0, "noise.rate": 0.003}, reference=lambda time: 0.0)
     loop = guessing(airliner)
-    assert fly(airliner, level, 7, loop).fault is None
+    assert fly(airliner, level, seed, loop).fault is None
     assert not loop.warnings
