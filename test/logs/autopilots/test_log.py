@@ -16,7 +16,7 @@ def assert_samples(flight, roll_tolerance=1e-6):
     assert flight.times == pytest.approx(samples.time)
     assert flight.roll == pytest.approx(samples.roll, abs=roll_tolerance)
     assert flight.rate == pytest.approx(samples.rate, abs=1e-6)
-    # The mean of the cubic over each step. At the ends, which lack neighbours, it is of lower order.
+    # The mean of the cubic over each step. The ends lack neighbours, and are of lower order.
     means = np.convolve(samples.aileron, np.array([1, -9, 80, 80, -9, 1]) / 144, "valid")
     assert flight.aileron[3:-2] == pytest.approx(means, abs=1e-6)
     chords = (samples.aileron[1:] + samples.aileron[:-1]) / 2
