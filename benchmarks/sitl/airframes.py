@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
+import numpy as np
+
 Axis = Literal["roll", "pitch"]
 AXES: tuple[Axis, Axis] = ("roll", "pitch")
 
@@ -106,3 +108,23 @@ _ALL = [
     ),
 ]  # fmt: skip
 AIRFRAMES = {airframe.name: airframe for airframe in _ALL}
+
+
+def random_airframe(seed: int) -> Airframe:
+    """An ArduPlane airframe with its servo, derivatives, weather and steps drawn from ranges."""
+    random = np.random.default_rng([seed, 6])
+
+    def between(low: float, high: float) -> float:
+        return round(float(np.exp(random.uniform(np.log(low), np.log(high)))), 3)
+
+    servo = _servo(between(0.01, 0.06), between(3, 10))
+    servo = {"SIM_SERVO_SPEED": between(0.06, 0.18)} if random.random() < 0.3 else servo
+    coefficients = {"c_l_deltaa": between(0.1, 0.4), "c_l_p": -between(0.5, 1.1)}
+    coefficients |= {"c_m_deltae": between(0.6, 1.7), "c_m_q": -between(10, 25)}
+    coefficients |= {"c_m_a": -between(0.5, 1.0)}
+    weather = _wind(between(2, 6), between(0.2, 1)) if random.random() < 0.5 else {}
+    hold, bank = between(1.5, 3.5), between(15, 30)
+    return Airframe(
+        f"random_{seed}", "arduplane", servo, coefficients, throttle=between(0.45, 0.65),
+        weather=weather, holds=(hold, hold), banks=(bank, bank), held_out=True,
+    )  # fmt: skip

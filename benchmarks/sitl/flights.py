@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.sitl import scores
-from benchmarks.sitl.airframes import AIRFRAMES, AXES, Airframe, Axis
+from benchmarks.sitl.airframes import AIRFRAMES, AXES, Airframe, Axis, random_airframe
 from benchmarks.sitl.arduplane import ArduPlanePilot
 from benchmarks.sitl.px4 import Px4Pilot
 
@@ -36,12 +36,15 @@ def add_airframes(parser: argparse.ArgumentParser) -> None:
     """Add the arguments that `chosen` reads."""
     parser.add_argument("names", nargs="*", metavar="AIRFRAME", help=", ".join(AIRFRAMES))
     parser.add_argument("--held-out", action="store_true", help="add the held-out airframes")
+    parser.add_argument("--random", type=int, default=0, metavar="N", help="fly N random ones")
 
 
 def chosen(arguments: argparse.Namespace) -> list[Airframe]:
     """Return the airframes that were named, or else all that are not held out."""
     if unknown := set(arguments.names) - set(AIRFRAMES):
         raise SystemExit(f"no airframe {', '.join(unknown)}; there are {', '.join(AIRFRAMES)}")
+    if arguments.random:
+        return [random_airframe(seed) for seed in range(arguments.random)]
     usual = [a for a in AIRFRAMES.values() if arguments.held_out or not a.held_out]
     return [AIRFRAMES[name] for name in arguments.names] or usual
 

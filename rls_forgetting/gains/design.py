@@ -7,7 +7,7 @@ of 6 dB therefore means that FF, P, I and D may all be doubled.
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -34,15 +34,15 @@ under ArduPlane's default slew limit."""
 EXTRAPOLATION = 1.5
 """The loop's gain is under 1 at this multiple of the highest trusted frequency, and falls from
 there to a third, which is safe at any phase."""
-RINGING = 0.25
-"""With doubled gains, how far the angle may go to and fro late in a step, as a share of it."""
+RINGING = 0.1
+"""With doubled gains in cruise, how far the angle may go to and fro late in a step, as a share."""
 FEED_FORWARD = (0.85, 1.1)
 """The range of FF, as a share of the value that alone would give the demanded rate."""
 INTEGRAL_RATIO = (0.3, 1.5)
 """The range of I/(FF + P), in 1/s."""
 TIME_CONSTANT = (0.2, 2.0)
 """The angle loop's range in s. The shortest is that of AUTOTUNE's level 8, and PX4's minimum."""
-UPSET_WEIGHT = {"roll": 0.3, "pitch": 0.15}
+UPSET_WEIGHT = {"roll": 0.3, "pitch": 0.05}
 """Of the upset from a jump in trim against the error through a step, both as logarithms. Pitch
 has a stiffness of its own against an upset."""
 
@@ -71,6 +71,8 @@ class Plant:
     travel: float = 1.0
     """The output at which the surface reaches its stop."""
     rate_limit: float = SERVO_RATE
+    servo: float = 0.0
+    """The time constant in s of the servo whose speed is limited; 0 limits the command's."""
 
     def response(self, omega: Floats) -> Complexes:
         """The rate per unit of output, at frequencies in rad/s."""
@@ -235,7 +237,8 @@ def simulate(
     system[:size, :size], system[:size, -1], system[size, :size] = plant.a, plant.b, plant.c
     transition = expm(system * period)
 
-    law, reach = controller.start(gains, period), plant.rate_limit * period
+    share = -math.expm1(-period / max(plant.servo, 1e-9))
+    law, reach = controller.start(gains, period), plant.rate_limit * period / share
     state, surface = np.zeros((size + 2, len(target))), np.zeros(len(target))
     outputs, angles = np.zeros((count + whole + 1, len(target))), np.empty((count, len(target)))
     for k in range(count):
@@ -243,8 +246,9 @@ def simulate(
         demand = law.rate_demand(target, angles[k])
         output = law.output(demand, plant.c @ state[:size], plant.airspeed)
         outputs[k + whole + 1] = clip(output + trim, plant.travel)
-        surface += clip(outputs[k + 1] + part * (outputs[k] - outputs[k + 1]) - surface, reach)
-        state[-1] = surface
+        gap = clip(outputs[k + 1] + part * (outputs[k] - outputs[k + 1]) - surface, reach)
+        state[-1] = surface + gap
+        surface += share * gap
         state = transition @ state
     return np.linspace(0, count * period, count, endpoint=False), angles, law.limited
 
@@ -273,6 +277,9 @@ class Design:
     ) -> None:
         self.controller, self.nominal, self.noise = controller, nominal, noise
         self.loops = loops = Loops(controller, [nominal, *plants])
+        least = max(nominal.airspeed, controller.airspeeds[1])
+        cruise = next((plant for plant in plants if plant.airspeed >= least), nominal)
+        self._cruise = replace(nominal, a=cruise.a, b=cruise.b, airspeed=cruise.airspeed)
         self._all = Loops(controller, [*loops.plants, *alternatives])
         beyond = loops.omega / (EXTRAPOLATION * trusted)
         self._beyond = np.where(beyond > 1, np.minimum(beyond, 3), 0)
@@ -303,20 +310,20 @@ class Design:
         noise = self.noise * np.sqrt(np.mean(np.abs(law) ** 2, axis=1))
         cost = np.maximum(noise / (SURFACE_NOISE * self.nominal.travel) - 1, 0)
 
-        # Four flights of each: a step, one with more gain, one with twice the gain, a trim jump.
+        # Three flights of each: a step, one with more gain, and a trim jump.
         axis = self.controller.axis
-        size, factor = STEP[axis], np.repeat([1, EXTRA_GAIN, 2, 1], count)
-        flown = {role: np.tile(value, 4) for role, value in gains.items()}
-        flown |= {role: flown[role] * factor for role in ("ff", "p", "i", "d")}
-        target = np.repeat([size, size, size, 0], count)
-        trim = np.repeat([0, 0, 0, TRIM_JUMP * self.nominal.travel], count)
+        size, thrice = STEP[axis], {role: np.tile(value, 3) for role, value in gains.items()}
+        flown = _scaled(thrice, np.repeat([1, EXTRA_GAIN, 1], count))
+        target = np.repeat([size, size, 0], count)
+        trim = np.repeat([0, 0, TRIM_JUMP * self.nominal.travel], count)
         _, angles, limited = simulate(self.controller, flown, self.nominal, target, trim)
-        step, stronger, doubled, upset = np.split((angles - target) / size, 4, axis=1)
+        step, stronger, upset = np.split((angles - target) / size, 3, axis=1)
+        doubled = simulate(self.controller, _scaled(gains, 2), self._cruise, target[:count])[1]
         cost += 10 * np.maximum(np.maximum(step, stronger).max(axis=0) - OVERSHOOT[axis] / size, 0)
-        late = doubled[len(doubled) // 2 :]
+        late = doubled[len(doubled) // 2 :] / size
         swing = np.abs(np.diff(late, axis=0)).sum(axis=0) - np.abs(late[-1] - late[0])
         excess += np.maximum(swing - RINGING, 0)
-        excess += 0.1 * np.broadcast_to(limited, 4 * count)[:count]
+        excess += 0.1 * np.broadcast_to(limited, 3 * count)[:count]
         error, upset = np.abs(step).mean(axis=0), np.sqrt(np.mean(upset**2, axis=0))
         return cost + np.log(error) + UPSET_WEIGHT[axis] * np.log(upset), excess
 
@@ -367,6 +374,10 @@ class Design:
         d = _round(np.maximum(points[:, 2] - 0.1, 0) * 2.2 * p / omega[column])
         i = _round(between(3, *INTEGRAL_RATIO) * (ff + p))
         return {"ff": ff, "p": p, "i": i, "d": d, "tau": _round(between(4, *TIME_CONSTANT))}
+
+
+def _scaled(gains: Gains, factor: Any) -> Gains:
+    return {**gains, **{role: gains[role] * factor for role in ("ff", "p", "i", "d")}}
 
 
 def _round(values: Floats) -> Floats:

@@ -151,7 +151,7 @@ class Autopilot:
                 "surface opposes a tilt in a stabilised mode, and fly again"
             )
             return outcome
-        speeds = sorted({controller.airspeeds[0], flown, controller.airspeeds[2]})
+        speeds = sorted({*controller.airspeeds, flown})
         plants, *others = (
             [self._plant(found, controller, each, speed) for speed in speeds]
             for each in (model, *model.alternatives)
@@ -349,7 +349,8 @@ def _with_limits(plant: Plant, found: Assessment, model: Model) -> Plant:
     travel = float(np.abs(surface).max()) if flight.saturated.get(found.axis.surface) else 1.0
     asked = np.quantile(np.abs(surface[rows:] - surface[:-rows]), 0.995) / 0.1
     rate_limit = model.rate_limit or max(SERVO_RATE * travel, float(asked))
-    return replace(plant, travel=travel, rate_limit=rate_limit)
+    servo = 0.0 if model.second_order else model.servo
+    return replace(plant, travel=travel, rate_limit=rate_limit, servo=servo)
 
 
 def _rate_limits(controller: Controller, plant: Plant, fastest: float) -> dict[str, float]:

@@ -86,3 +86,17 @@ def test_noise_and_a_narrow_band_each_lower_the_gains():
 def test_no_gains_are_given_where_the_sign_is_in_doubt():
     plants = [Airframe(aileron=size).plant("roll") for size in (40, -40)]
     assert Design(controller_of(ARDUPLANE, "roll"), plants[0], plants).search({}) is None
+
+
+def test_a_rate_limit_that_a_slow_servo_never_reaches_changes_nothing():
+    controller = controller_of(ARDUPLANE, "roll")
+    gains = controller.current | {"ff": 1.0, "target_hz": 0.0}
+    a, b = np.array([[-8.0, 40.0], [0.0, -5.0]]), np.array([0.0, 5.0])
+
+    def step(**servo):
+        plant = Plant(a, b, np.array([1.0, 0.0]), 0.02, 17.0, **servo)
+        return simulate(controller, gains, plant, STEP[:1])[1]
+
+    free = step(rate_limit=1e6)
+    assert step(rate_limit=10.0, servo=0.2) == pytest.approx(free)
+    assert np.abs(step(rate_limit=2.0, servo=0.2) - free).max() > 0.05
