@@ -99,6 +99,12 @@ def test_the_vehicle_reads_an_airspeed_if_the_fit_used_one():
     assert VEHICLE.resolve(vehicle)["airspeed.topic"] == "/mavros/vfr_hud"
 
 
+def test_a_rudder_that_is_mixed_from_the_aileron_is_not_taken_for_it():
+    pulses = {1: 1500 + 200 * AILERON, 2: 1500 + 400 * AILERON}
+    flight = replace(FLIGHT, pulses=pulses, parameters={"SERVO1_FUNCTION": 21})
+    assert make_ready(assess(flight)).wiring.weights == {2: pytest.approx(1 / 400)}
+
+
 def test_pulses_that_do_not_follow_the_aileron_are_not_used():
     ready = make_ready(assess(replace(FLIGHT, pulses={1: 1500 + 400 * ELEVATOR})))
     assert ready.wiring is None

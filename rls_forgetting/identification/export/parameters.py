@@ -54,6 +54,8 @@ MOST_ERROR, MOST_LEFT = 0.15, 0.1
 LEAST_EFFECTIVENESS = 0.25
 """Of the identified L. L goes with the square of airspeed, so this allows for half the speed."""
 ATTITUDE_TYPES = {"Imu": "imu", "Odometry": "odometry", "PoseStamped": "pose"}
+OWN_OUTPUTS = {"roll": 4, "pitch": 19, "yaw": 21}
+"""ArduPlane's SERVOn_FUNCTION for a surface that serves one axis."""
 MOST_ROWS = 10_000
 SMOOTHING = 0.4
 """Seconds. Pulses are often logged more slowly than the command, and a little later."""
@@ -379,10 +381,13 @@ def find_wiring(flight: Flight) -> Wiring | None:
     starts = np.flatnonzero(armed[: max(len(flight) - size, 0)])
     rows = starts[:: len(starts) // MOST_ROWS + 1, None] + np.arange(size)
     command = flight.aileron[rows].mean(axis=1)
+    # A mixed rudder follows the aileron too, so an output that is another surface's is left out.
+    others = {*OWN_OUTPUTS.values()} - {OWN_OUTPUTS[flight.axis]}
     # A pulse of 0 means no output.
     pulses = {
         n: np.where(p[rows] > 0, p[rows], np.nan).mean(axis=1, dtype=np.float64)
         for n, p in flight.pulses.items()
+        if flight.parameters.get(f"SERVO{n}_FUNCTION") not in others
     }
     moving = [n for n, p in sorted(pulses.items()) if len(np.unique(p[np.isfinite(p)].round())) > 1]
 
