@@ -145,6 +145,12 @@ def test_long_saturation_is_no_fault_and_winds_nothing_up(aircraft, share, size)
         assert result.fault is None and result.worst_roll < 0.4 * size + 0.3
 
 
+@EACH_AIRCRAFT
+def test_a_weak_aileron_in_gusts_is_not_taken_for_dead(aircraft):
+    flight = Flight({"duration": 12.0, "damage.share": 0.1, "damage.time": 5.0})
+    assert not any(fly(aircraft, flight, seed, guessing(aircraft)).fault for seed in (400, 401))
+
+
 def test_a_pitot_that_fails_in_flight_raises_no_gain():
     aircraft = Trainer(guessing(TRAINER), 20.0)
     healthy = aircraft.run(8)[1]
