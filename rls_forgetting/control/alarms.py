@@ -56,7 +56,7 @@ LARGE_COMMAND = 0.4
 LEAST_ERROR = 0.02
 # Seconds of such commands without progress after which the surface is suspect, and dead.
 SUSPECT_AFTER, DEAD_AFTER = 1.0, 2.0
-# Measured: the latter where the angle wanders. Gusts can undo for 2 s what a weak surface gains.
+# Measured: the latter while L̂ shows some effect. Gusts can undo for 2 s what a weak surface gains.
 DEAD_IN_GUSTS = 3.2
 # Progress is this share of the rate that the healthy aircraft would have made.
 LEAST_PROGRESS = 0.03

@@ -11,6 +11,7 @@ from rls_forgetting.control import probe
 from rls_forgetting.control.alarms import (
     DEAD_AFTER,
     DEAD_IN_GUSTS,
+    LEAST_PROGRESS,
     PROBE_ROOM,
     SUSPECT_AFTER,
     DeadSurface,
@@ -145,7 +146,8 @@ class Supervisor:
         healthy = detector.trusted or model.response()
         dead.observe(now, self._command, self.settings.aileron_limit, healthy)
         aloft = detector.reported or detector.banked or dead.wandered
-        patience = DEAD_IN_GUSTS if dead.wandered else DEAD_AFTER
+        weak = detector.reported and model.along > LEAST_PROGRESS * abs(healthy.effect)
+        patience = DEAD_IN_GUSTS if weak and dead.wandered else DEAD_AFTER
         if dead.seconds < patience + model.lag or not aloft:
             return False
         if not detector.flown and dead.seconds < 2.0 * DEAD_AFTER:  # it may be a take-off run
