@@ -8,11 +8,18 @@ from sitl import CIRCLE, CUT_OFF, FBWA, LOITER, MANUAL, MODE_SWITCH, ONBOARD, PL
 from sitl_flight import NEEDS_ROS2, show
 from sitl_inner_loop import AIRFRAMES, AUTO, FastPilot, Wire
 
+from benchmarks.sitl import airframes
 from rls_forgetting.autopilot.watchdog import NODES
 from rls_forgetting.cli.main import main
 
 pytestmark = pytest.mark.arduplane
 BOTH = pytest.mark.parametrize("model", AIRFRAMES)
+
+
+def compare(ours, alone):
+    names = ("healthy steps, °", "damaged steps, °", "cross-track error, m")
+    for name, us, them in zip(names, ours, alone, strict=False):
+        show({f"{name}, alone": them, name: us, f"{name}, ratio": us / them})
 
 
 @BOTH
@@ -37,8 +44,7 @@ def test_steps_and_a_mission_against_arduplane_after_its_autotune(airborne, mode
     ours = fly("inner_loop")
     assert pilot.flying and aircraft.mode == RTL, pilot.said
     pilot.close()
-    for k, name in enumerate(("healthy steps, °", "damaged steps, °", "cross-track error, m")):
-        show({f"{name}, alone": alone[k], name: ours[k], f"{name}, ratio": ours[k] / alone[k]})
+    compare(ours, alone)
     traces = {
         who: [
             aircraft.trace("ATTITUDE", "roll", began, began + 15.0).tolist(),
@@ -48,6 +54,28 @@ def test_steps_and_a_mission_against_arduplane_after_its_autotune(airborne, mode
     }
     (tmp_path / "steps.json").write_text(json.dumps(traces))
     assert (ours / alone <= [1.0, 0.75, 1.0]).all()
+
+
+@pytest.mark.parametrize("name", ["trainer", "cargo", "sluggish"])
+def test_damaged_it_beats_autotune_on_airframes_that_it_was_not_tuned_on(airborne, name, tmp_path):
+    airframe = airframes.AIRFRAMES[name]
+    (tmp_path / "model.json").write_text(json.dumps(airframe.coefficients))
+    aircraft = airborne("plane:model.json", **airframe.parameters)
+    aircraft.autotune()
+
+    def fly():
+        healthy = aircraft.steps()
+        aircraft.set(**aircraft.damaged)
+        return np.array([healthy, aircraft.steps()])
+
+    alone = fly()
+    aircraft.set(**aircraft.healthy)
+    pilot = FastPilot(aircraft).engage()
+    ours = fly()
+    assert pilot.flying, pilot.said
+    pilot.close()
+    compare(ours, alone)
+    assert ours[1] < alone[1]
 
 
 @BOTH
