@@ -42,9 +42,6 @@ WRONG_SIGN = 1e-3
 # Significance, as log odds: the prior against a rate limit and against a backlash, and the
 # distance from the best at which a servo is ruled out.
 NONLINEAR, RULED_OUT = 1.5, 5.0
-# The search's noise model favours the servo in use, so a rival is picked with this share of the
-# prior. The two are then compared with the whole prior, each under a noise model of its own.
-CHALLENGE = 0.3
 
 
 class Fit(NamedTuple):
@@ -89,7 +86,7 @@ class Regression:
         for _ in range(passes):
             yield
             likelihood, effects = yield from self._search(colour)
-            odds = likelihood + prior * (CHALLENGE if in_use else 1.0)
+            odds = likelihood + prior
             best = divmod(int(np.argmax(odds)), odds.shape[1])
             yield
             colour[:], white, past, score = self._refine(best, colour)
