@@ -8,24 +8,23 @@ from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from rls_forgetting.aircraft.servo import earlier, recursion
 from rls_forgetting.identification.data.record import AHEAD, LIFT, Record, lagged
 from rls_forgetting.identification.fit import solve
 from rls_forgetting.identification.fit.prediction_error import (
     Predictor,
-    Run,
     Trial,
     attempt,
     refine,
 )
+from rls_forgetting.identification.fit.weights import inflation, reweighted
 from rls_forgetting.identification.models.structures import (
     FLOW_RATES,
     structure_for,
     with_accelerometer,
 )
-from rls_forgetting.logs.source import Floats, Stamps
+from rls_forgetting.logs.source import Floats
 
 DELAYS, EARLY = (0.0, 0.03, 0.06, 0.1, 0.15, 0.21, 0.28), (-0.03, -0.06, -0.1, -0.15)
 SERVOS = (0.0, 0.03, 0.06, 0.1, 0.15, 0.22)
@@ -37,11 +36,6 @@ SLOWEST_SERVO, FASTEST_MODE = 0.22, 0.045
 """Seconds. A fit with servo and damping swapped is a real alternative only within these."""
 ALIKE = 0.3
 """The difference of servo and roll mode over their sum, within which each is given half of it."""
-NEARBY, ROUGHER, OUTLYING = 3, 2.0, 4.0
-"""A second counts for less if the median variance of so many seconds each way is so many times the
-usual one, or its own so many times that again."""
-CLEAR = 10.0
-"""The rate's variance over that of the simulation's error, above which every second counts."""
 WRONG_AIRSPEED = 0.1
 """χ² a row by which the fit must be better without the airspeed, for that to be distrusted."""
 LIFT_ERROR = 0.07
@@ -106,71 +100,6 @@ def carried_over(trial: Trial, predictor: Predictor) -> Floats:
     source = trial.predictor
     terms = [source.structure.index(*term[:2]) for term in predictor.structure.terms]
     return np.append(trial.theta[terms], trial.theta[source.delay :])
-
-
-def reweighted(trial: Trial, free: list[int]) -> Trial:
-    """Fit again with `robust_weights`, until those settle."""
-    for turn in range(3):
-        weights = robust_weights(trial)
-        if turn and np.all(weights >= 0.6 * trial.weights):
-            break
-        trial = refine(attempt(trial.predictor, trial.theta, weights), free, 12)
-    return trial
-
-
-def robust_weights(trial: Trial) -> Floats:
-    """Weights that make rough air count for less than calm, and an upset for next to nothing."""
-    record, rows = trial.predictor.record, len(trial.predictor.record)
-    second = np.arange(rows) // max(5, round(1 / record.step))
-    counts = np.bincount(second, record.scored)
-    squares = np.mean(trial.innovations**2, axis=0)
-    floor = squares[rows:].sum() / counts.sum()
-    variance = np.bincount(second, squares[:rows] * record.scored) / np.maximum(counts, 1) + floor
-    around = sliding_window_view(np.pad(variance, NEARBY, mode="edge"), 2 * NEARBY + 1)
-    variance = np.maximum(np.median(around, axis=1), variance / OUTLYING)
-    # The usual error is that of the seconds that say most about the surface.
-    work = np.bincount(second, record.motion[record.axis.surface] ** 2 * record.scored) + 1e-300
-    order = np.argsort(variance)
-    shares = np.cumsum(np.sqrt(work / variance)[order])
-    limit = ROUGHER * variance[order][np.searchsorted(shares, shares[-1] / 2)]
-    weights = np.sqrt(limit / np.maximum(variance, limit) * _clarity(trial, second))
-    return trial.predictor.padded(weights[second] * record.scored, 1.0)
-
-
-def _clarity(trial: Trial, second: Stamps) -> Floats:
-    """Under 1 for seconds in which the surfaces explain far less than in the clearest manoeuvres.
-
-    Feedback, and all that the model leaves out, then outweigh the little that is to be learned.
-    """
-    predictor, record, theta = trial.predictor, trial.predictor.record, trial.theta.copy()
-    theta[predictor.gains] = 0.0
-    with np.errstate(all="ignore"):
-        missed = np.clip(np.nan_to_num(Run(predictor, theta).errors[0, : len(record)]), -99, 99)
-    window = np.hanning(4 * NEARBY + 1)
-    seen, left = (
-        np.convolve(np.bincount(second, x**2 * record.scored), window)[2 * NEARBY : -2 * NEARBY]
-        for x in (record.motion[record.axis.rate], missed)
-    )
-    ratio = (seen + 1e-300) / (left + 1e-300)
-    order = np.argsort(-ratio)
-    clearest = ratio[order][np.searchsorted(np.cumsum(seen[order]), seen.sum() / 5)]
-    clarity: Floats = np.clip(ratio / min(clearest / 4, CLEAR), 0.1, 1.0) ** 2
-    return clarity
-
-
-def blocks(record: Record) -> Stamps:
-    """The first row of each half second."""
-    return np.arange(0, len(record), max(3, round(0.5 / record.step)))
-
-
-def scores(trial: Trial, slopes: Floats, starts: Stamps) -> Floats:
-    """Each block's pull on each parameter, for blocks of the record that start at these rows."""
-    rows = len(trial.predictor.record)
-    pulls = np.einsum(
-        "ijk,ik->jk", slopes[..., :rows], (trial.innovations * trial.weights)[:, :rows]
-    )
-    summed: Floats = np.add.reduceat(pulls, starts, axis=1)
-    return summed
 
 
 def _cost(trial: Trial) -> float:
@@ -360,16 +289,6 @@ def _with_measured_lift(best: Trial, free: list[int]) -> Choice | None:
     best = held(best, 1.0)
     rivals = [(held(best, math.exp(x * LIFT_ERROR)), WORTH_A_TERM) for x in (-2, 2)]
     return Choice(best, free, rivals, None) if math.isfinite(best.cost) else None
-
-
-def inflation(trial: Trial) -> float:
-    """How many times a χ² overstates the evidence, since errors are neither white nor even."""
-    predictor, record = trial.predictor, trial.predictor.record
-    slopes, starts = trial.slopes(predictor.own_terms), blocks(record)
-    ratios = np.sum(scores(trial, slopes, starts) ** 2, axis=1) / (
-        np.sum(slopes**2, (0, 2)) + 1e-300
-    )
-    return float(np.sqrt(np.prod(np.maximum(ratios, 1.0))))
 
 
 def _damping(trial: Trial) -> float:

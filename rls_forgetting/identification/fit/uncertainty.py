@@ -14,7 +14,8 @@ from rls_forgetting.identification.fit.prediction_error import (
     Run,
     attempt,
 )
-from rls_forgetting.identification.fit.search import CLOSE, Choice, blocks, scores
+from rls_forgetting.identification.fit.search import CLOSE, Choice
+from rls_forgetting.identification.fit.weights import blocks, scores
 from rls_forgetting.identification.models.model import DETERMINED, Complex, Equations, Model
 from rls_forgetting.identification.models.structures import Term
 from rls_forgetting.logs.source import Floats, Stamps
