@@ -154,11 +154,18 @@ def _edges(block: bytes) -> Stamps:
     return np.frombuffer(edges, np.int64)
 
 
+class _Definitions(ULog):
+    """A log without its data. The pyulog that suits numpy 1 has no option for this."""
+
+    def _read_file_data(self, *arguments: Any, **options: Any) -> None:
+        return
+
+
 def _parsed(source: Callable[[], BinaryIO]) -> Any:
     with redirect_stdout(io.StringIO()):
         try:
             with source() as head, source() as whole:
-                _check_formats(ULog(head, parse_header_only=True).message_formats)
+                _check_formats(_Definitions(head).message_formats)
                 return ULog(whole)
         except Exception as error:  # What pyulog raises differs between its versions.
             raise InputError(f"not a readable ULog ({error}); download it again") from None
