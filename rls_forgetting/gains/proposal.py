@@ -349,8 +349,7 @@ def _with_limits(plant: Plant, found: Assessment, model: Model) -> Plant:
     travel = float(np.abs(surface).max()) if flight.saturated.get(found.axis.surface) else 1.0
     asked = np.quantile(np.abs(surface[rows:] - surface[:-rows]), 0.995) / 0.1
     rate_limit = model.rate_limit or max(SERVO_RATE * travel, float(asked))
-    servo = 0.0 if model.second_order else model.servo
-    return replace(plant, travel=travel, rate_limit=rate_limit, servo=servo)
+    return replace(plant, travel=travel, rate_limit=rate_limit, servo=model.first_order_servo)
 
 
 def _rate_limits(controller: Controller, plant: Plant, fastest: float) -> dict[str, float]:

@@ -263,8 +263,7 @@ def guess_of(found: "Assessment") -> dict[str, float]:
         "rate": model.damping,
         axis.surface: model.effectiveness,
         "delay": max(max(model.delay, 0.0) + model.servo, LEAST_LAG),
-        # A second-order servo keeps its gain, so it is nearer to a dead time than to a lag.
-        "servo": 0.0 if model.second_order else model.servo,
+        "servo": model.first_order_servo,
         "reference_airspeed": model.reference_airspeed or 0.0,
     }
 

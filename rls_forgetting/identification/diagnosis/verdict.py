@@ -181,8 +181,8 @@ def _fault_of_fit(windows: Windows, part: Part) -> str:
             "check that the signals share a clock, or give --delay"
         )
     demanded = response.instrument != surface
-    led = response.excited < 2 * MOSTLY_FEEDBACK or model.total_lag < 0
-    instant = _answer_time(model) < QUICKEST and led
+    maybe_feedback = response.excited < 2 * MOSTLY_FEEDBACK or model.total_lag < 0
+    instant = _answer_time(model) < QUICKEST and maybe_feedback
     if (
         instant
         or response.excited < ONLY_FEEDBACK

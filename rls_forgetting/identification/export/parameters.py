@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import expm
 
+from rls_forgetting.aircraft.axes import AXES
 from rls_forgetting.aircraft.servo import Servo
 from rls_forgetting.aircraft.state import SECOND
 from rls_forgetting.control.controller import Controller
@@ -23,6 +24,7 @@ from rls_forgetting.identification.least_squares.result import Identification, s
 from rls_forgetting.identification.models.model import Model
 from rls_forgetting.learning.learner import Learner
 from rls_forgetting.logs.flight import Flight, Selection
+from rls_forgetting.logs.roles.ardupilot import FUNCTIONS
 from rls_forgetting.logs.source import DEGREE, Floats
 from rls_forgetting.logs.stamps import usual_step
 from rls_forgetting.parameters.tables import ALL_TABLES
@@ -54,8 +56,6 @@ MOST_ERROR, MOST_LEFT = 0.15, 0.1
 LEAST_EFFECTIVENESS = 0.25
 """Of the identified L. L goes with the square of airspeed, so this allows for half the speed."""
 ATTITUDE_TYPES = {"Imu": "imu", "Odometry": "odometry", "PoseStamped": "pose"}
-OWN_OUTPUTS = {"roll": 4, "pitch": 19, "yaw": 21}
-"""ArduPlane's SERVOn_FUNCTION for a surface that serves one axis."""
 MOST_ROWS = 10_000
 SMOOTHING = 0.4
 """Seconds. Pulses are often logged more slowly than the command, and a little later."""
@@ -193,7 +193,7 @@ def axis_parameters(found: Assessment, base: Given | None = None) -> Nodes:
         axis=axis.name,
         damping=_short(min(_damping(model), 0.0)),
         phase_margin=PHASE_MARGIN,
-        servo=0.0 if model.second_order else min(_short(model.servo), _short(lag)),
+        servo=min(_short(model.first_order_servo), _short(lag)),
         trim=_short(float(np.clip(-model.fit["bias"] / model.effectiveness, -limit, limit))),
     )
     estimator, controller = nodes[axis.own("estimator")], nodes[axis.own("controller")]
@@ -278,7 +278,7 @@ def check_closed_loop(
     learning, control = (ALL_TABLES[name].resolve(nodes[name]) for name in names)
     learner, controller = Learner(learning), Controller(control)
     # The stated lag is the model's, or longer where the log has hidden some of it.
-    lag = 0.0 if model.second_order else model.servo
+    lag = model.first_order_servo
     servo = Servo(max(control["delay"] - lag, 0.0), lag, rate_limit=model.rate_limit or 0.0)
 
     if axis.name == "yaw":  # something else holds the wings level
@@ -382,7 +382,8 @@ def find_wiring(flight: Flight) -> Wiring | None:
     rows = starts[:: len(starts) // MOST_ROWS + 1, None] + np.arange(size)
     command = flight.aileron[rows].mean(axis=1)
     # A mixed rudder follows the aileron too, so an output that is another surface's is left out.
-    others = {*OWN_OUTPUTS.values()} - {OWN_OUTPUTS[flight.axis]}
+    surface = AXES[flight.axis].surface
+    others = {number for name, (own, *_) in FUNCTIONS.items() if name != surface for number in own}
     # A pulse of 0 means no output.
     pulses = {
         n: np.where(p[rows] > 0, p[rows], np.nan).mean(axis=1, dtype=np.float64)

@@ -120,6 +120,11 @@ class Model:
         return float((settled * (1 - 1j * SETTLED / (self.damping or 1e-9))).real)
 
     @property
+    def first_order_servo(self) -> float:
+        """`servo`, or 0 for a second-order one, which keeps its gain and is nearer a dead time."""
+        return 0.0 if self.second_order else self.servo
+
+    @property
     def total_lag(self) -> float:
         """Dead time, servo and the damping's time constant together, in s."""
         return self.delay + self.servo - 1 / (self.damping or 1e-9)
